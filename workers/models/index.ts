@@ -1,1 +1,1 @@
-export {};
+export { type Approval, askApproval } from "./approval.ts";

@@ -1,0 +1,33 @@
+import { type AgentTask, Fatal } from "a2a-mesh";
+import { clip } from "../common/markdown.ts";
+import { dataPart } from "../common/parts.ts";
+import { type Research, research } from "../common/passage.ts";
+import { answerReport } from "../common/report.ts";
+import { maskSecrets } from "../common/secrets.ts";
+import { consult, publishReport, type Reply } from "./team.ts";
+
+export async function answerQuestion(task: AgentTask, question: string, guests: string[]): Promise<void> {
+  const replies = await consult(task, ["research", ...guests]);
+  const all = await Promise.all(replies.map(sourcesOf));
+  const sources: Research = {
+    passages: all.flatMap(({ passages }) => passages),
+    engine: all[0]?.engine ?? "rules",
+    skipped: all.flatMap(({ skipped }) => skipped),
+    notes: all.flatMap(({ notes }) => notes),
+  };
+  // "The sources have no answer" would be untrue when nobody looked.
+  if (replies.every((reply) => "failure" in reply)) throw new Fatal(sources.notes.join(" "));
+  await publishReport(task, { text: question, data: [sources] }, () => answerReport(question, sources));
+}
+
+/** An agent that answers in prose is cited as a source of its own. */
+async function sourcesOf(reply: Reply): Promise<Research> {
+  if ("failure" in reply) {
+    return research.parse({ passages: [], notes: [`The ${reply.name} agent gave no answer: ${reply.failure.error}`] });
+  }
+  const found = dataPart(reply.content, research);
+  if (found) return found;
+  const { text, data } = reply.content;
+  const quote = clip(await maskSecrets(text || data.map((part) => JSON.stringify(part)).join("\n")), 2000);
+  return research.parse({ passages: quote ? [{ source: `agent ${reply.name}`, quote, score: 0 }] : [] });
+}
