@@ -1,11 +1,21 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
+import type { Logger } from "../logger.ts";
 import type { Settings } from "../settings.ts";
+import { AmqpBroker } from "./amqp.ts";
 import type { Broker, BrokerOptions } from "./broker.ts";
 import { EmbeddedBroker } from "./embedded.ts";
 
 /** The log outlives finished tasks by this factor, which leaves the leader time to snapshot what is still wanted. */
 const LOG_RETENTIONS = 4;
+
+export const DEFAULT_AMQP_URL = "amqp://localhost:5672";
+
+/** Returns at once, and connects in the background. Gateways create the log; workers do not. */
+export function connectAmqp(settings: Settings, logger: Logger, { createsLog }: { createsLog: boolean }): Broker {
+  const urls = settings.AMQP_URL?.length ? settings.AMQP_URL : [DEFAULT_AMQP_URL];
+  return new AmqpBroker(urls, brokerOptions(settings, createsLog), logger);
+}
 
 /** Throws if another process has the embedded broker of this data folder open. */
 export function openEmbedded(settings: Settings, { inMemory = false }: { inMemory?: boolean } = {}): Broker {

@@ -1,0 +1,162 @@
+import type { Channel, ChannelModel, ConfirmChannel, Message } from "amqplib";
+import type { Logger } from "../logger.ts";
+import { Confirms, type Unconfirmed } from "./amqp-confirms.ts";
+import { guard, type Lifeline } from "./amqp-connection.ts";
+import type { Topology } from "./amqp-topology.ts";
+
+export const UNREACHABLE = "The broker cannot be reached.";
+const SILENT = "The broker is not confirming messages.";
+const BLOCKED = "The broker is refusing messages, as it is short of memory or disk space.";
+
+/** A confirm this much later still is lost, as when a cluster node dies holding it. Only a new session helps. */
+const GIVE_UP_MS = 5000;
+/** Signals pile up in memory while the broker does not read. Past this they are dropped, and that is a break. */
+const SIGNAL_BACKLOG_BYTES = 16 * 1024 * 1024;
+
+const DURABLE = { persistent: true, mandatory: true };
+
+interface Parts {
+  connection: ChannelModel;
+  topology: Topology;
+  life: Lifeline;
+  logger: Logger;
+}
+
+/** All that one session sends. It has a connection to itself, so that a broker that blocks it still takes acks. */
+export class Publisher {
+  readonly #parts: Parts;
+  readonly #durable: ConfirmChannel;
+  readonly #transient: Channel;
+  readonly #confirms = new Confirms((oldest) => this.#onLate(oldest));
+  readonly #knownQueues = new Set<string>();
+  #blocked = false;
+  #late: { message: Unconfirmed; giveUp: Timer } | undefined;
+  #signalBacklog = 0;
+  readonly #holds = new Set<Promise<void>>();
+  readonly #held: (() => void)[] = [];
+
+  static async open(parts: Parts): Promise<Publisher> {
+    const durable = guard(await parts.connection.createConfirmChannel(), parts.life);
+    const transient = guard(await parts.connection.createChannel(), parts.life);
+    return new Publisher(parts, durable, transient);
+  }
+
+  private constructor(parts: Parts, durable: ConfirmChannel, transient: Channel) {
+    this.#parts = parts;
+    this.#durable = durable;
+    this.#transient = transient;
+    durable.on("return", (message: Message) => this.#onReturn(message.fields.routingKey));
+    parts.connection.on("blocked", (reason: string) => this.#onBlocked(reason));
+    parts.connection.on("unblocked", () => this.#onUnblocked());
+    parts.life.signal.addEventListener("abort", () => {
+      clearTimeout(this.#late?.giveUp);
+      this.#confirms.rejectAll(UNREACHABLE);
+    });
+  }
+
+  get trouble(): string | undefined {
+    if (this.#blocked) return BLOCKED;
+    return this.#late ? SILENT : undefined;
+  }
+
+  append(record: string): Promise<void> {
+    return this.#publish(this.#parts.topology.log, record);
+  }
+
+  enqueue(queue: string, job: string): Promise<void> {
+    const name = this.#parts.topology.nameOf(queue);
+    this.#prepare(name);
+    return this.#publish(name, job);
+  }
+
+  signal(routingKey: string, body: string): void {
+    const content = Buffer.from(body);
+    this.#signalBacklog = this.trouble ? this.#signalBacklog + content.length : 0;
+    if (this.#signalBacklog > SIGNAL_BACKLOG_BYTES) this.#parts.life.fail("it has long taken no signals");
+    this.#send(() => this.#transient.publish(this.#parts.topology.signals, routingKey, content));
+  }
+
+  /** Keeps back, in order, whatever is published from now until the work is done. */
+  holdFor(work: Promise<unknown>): void {
+    const hold = this.#parts.life.watch(work).then(() => {
+      this.#holds.delete(hold);
+      if (this.#holds.size > 0) return;
+      for (const write of this.#held.splice(0)) this.#send(write);
+    });
+    this.#holds.add(hold);
+  }
+
+  /** Resolves when all that was published has left, or has been given up. */
+  async flush(): Promise<void> {
+    await Promise.all([...this.#holds, this.#confirms.drained()]);
+  }
+
+  async close(): Promise<void> {
+    if (this.trouble) return;
+    // Closing a connection overtakes its channels' buffered frames. Closing a channel does not.
+    await this.#transient.close();
+    await this.#parts.connection.close();
+  }
+
+  #prepare(name: string): void {
+    if (this.#knownQueues.has(name)) return;
+    this.#knownQueues.add(name);
+    this.holdFor(this.#parts.topology.ensureQueue(name));
+  }
+
+  #publish(queue: string, body: string): Promise<void> {
+    const content = Buffer.from(body);
+    const message = this.#confirms.expect(queue, content.length);
+    this.#send(() => this.#durable.publish("", queue, content, DURABLE, (error) => this.#onAnswer(message, error)));
+    return message.promise;
+  }
+
+  #send(write: () => void): void {
+    if (this.#parts.life.signal.aborted) return;
+    try {
+      if (this.#holds.size > 0) this.#held.push(write);
+      else write();
+    } catch (error) {
+      this.#parts.life.fail(error);
+    }
+  }
+
+  #onAnswer(message: Unconfirmed, error: unknown): void {
+    this.#confirms.settle(message, error ? "The broker did not take the message." : undefined);
+    if (message !== this.#late?.message) return;
+    clearTimeout(this.#late.giveUp);
+    this.#late = undefined;
+    if (!error) this.#parts.logger.info("The broker confirms messages again.");
+  }
+
+  /** A message that no queue took is returned, and then confirmed all the same. A new session recreates the queue. */
+  #onReturn(name: string): void {
+    const { topology, life } = this.#parts;
+    const isLog = name === topology.log;
+    const refusal = isLog
+      ? "The mesh's log is not on the broker. A gateway creates it when it starts."
+      : `The queue ${name} was deleted from the broker, and is being created again.`;
+    this.#confirms.rejectAll(refusal, name);
+    if (!isLog || topology.createsLog) life.fail(`${name} was deleted`);
+  }
+
+  #onLate(message: Unconfirmed): void {
+    this.#parts.logger.warn(SILENT, { queue: message.queue });
+    const giveUp = setTimeout(() => this.#parts.life.fail("it stopped confirming messages"), GIVE_UP_MS);
+    this.#late = { message, giveUp };
+    this.#confirms.rejectAll(SILENT);
+  }
+
+  #onBlocked(reason: string): void {
+    this.#parts.logger.warn(BLOCKED, { reason });
+    this.#blocked = true;
+    clearTimeout(this.#late?.giveUp);
+    this.#late = undefined;
+    this.#confirms.rejectAll(BLOCKED);
+  }
+
+  #onUnblocked(): void {
+    this.#parts.logger.info("The broker takes messages again.");
+    this.#blocked = false;
+  }
+}
