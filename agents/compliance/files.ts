@@ -22,7 +22,7 @@ const CREDITS =
   /(^|\/)\.?(authors?|contributors|all-contributorsrc|maintainers|(code)?owners|credits|thanks|humans|mailmap|notice|copyright|change(log|s)|history|news|code[-_]of[-_]conduct|security|contributing|governance)(\.(md|rst|txt|adoc))?$|\.pot?$|(^|\/)debian\//i;
 
 const TEST_OR_SAMPLE =
-  /(^|\/)_*(tests?|specs?|e2e|testdata|fixtures?|mocks?|snapshots|examples?|samples?|demos?|docs?|documentation)_*\/|[._-](tests?|spec|stories|example|sample)(\.[^/]+)?$|(^|\/)(test_[^/]*|conftest\.py|tests?\.\w+)$/i;
+  /(^|\/)_*(tests?|specs?|e2e|testdata|fixtures?|mocks?|snapshots|examples?|samples?|demos?|docs?|documentation|issue_template)_*\/|[._-](tests?|spec|stories|example|sample)(\.[^/]+)?$|(^|\/)(test_[^/]*|conftest\.py|tests?\.\w+)$/i;
 
 export function isLockfile(path: string): boolean {
   return LOCKFILE.test(path);

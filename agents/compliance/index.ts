@@ -11,10 +11,10 @@ async function setup(): Promise<void> {
 export default agent({ ...card, setup }, async (task): Promise<Review> => {
   const change = await changeOrAdded(task);
   const review = await task.step("rules", async () => {
-    task.status("Checking licences, personal data and protected paths.");
+    task.status("Checking licences, personal data and protected paths");
     const { checkCompliance } = await import("./check.ts");
     return checkCompliance(change, await loadPolicy(), task.signal);
   });
-  task.status(`Compliance findings: ${review.findings.length}.`);
+  task.status(`Compliance findings: ${review.findings.length}`);
   return review;
 });
