@@ -6,14 +6,19 @@ import { answerReport } from "../common/report.ts";
 import { maskSecrets } from "../common/secrets.ts";
 import { consult, publishReport, type Reply } from "./team.ts";
 
-export async function answerQuestion(task: AgentTask, question: string, guests: string[]): Promise<void> {
-  const replies = await consult(task, ["research", ...guests]);
+export async function answerQuestion(
+  task: AgentTask,
+  question: string,
+  team: string[],
+  planNotes: string[],
+): Promise<void> {
+  const replies = await consult(task, team);
   const all = await Promise.all(replies.map(sourcesOf));
   const sources: Research = {
     passages: all.flatMap(({ passages }) => passages),
     engine: all[0]?.engine ?? "rules",
     skipped: all.flatMap(({ skipped }) => skipped),
-    notes: all.flatMap(({ notes }) => notes),
+    notes: [...all.flatMap(({ notes }) => notes), ...planNotes],
   };
   // "The sources have no answer" would be untrue when nobody looked.
   if (replies.every((reply) => "failure" in reply)) throw new Fatal(sources.notes.join(" "));

@@ -8,7 +8,7 @@ const MAX_PROSE = 4000;
 const MAX_LISTED = 50;
 
 /** What the caller wants. It is small and has secrets masked, as it goes into the journal and into prompts. */
-export type Request = ChangeRequest | { kind: "question" | "neither"; prose: string };
+export type Request = ChangeRequest | { kind: "question" | "greeting" | "other"; prose: string };
 
 export interface ChangeRequest {
   kind: "change";
@@ -39,7 +39,9 @@ export async function readRequest(content: Content): Promise<Request> {
   const prose = await excerpt(content.text);
   const gist = prose.replace(GREETING, "").replace(COURTESY, "");
   if (REVIEW_VERB.test(gist) && holdsCode(content)) return summarize(await changeOrAdded(content));
-  return { kind: isQuestion(gist, content) ? "question" : "neither", prose };
+  if (!/[\p{L}\p{N}]/u.test(gist) || ABOUT_THE_MESH.some((pattern) => pattern.test(gist)))
+    return { kind: "greeting", prose };
+  return { kind: isQuestion(gist, content) ? "question" : "other", prose };
 }
 
 /** Prose documents are material for a question, and something that should have been a diff is no code. */
@@ -48,7 +50,6 @@ function holdsCode({ text, files }: Content): boolean {
 }
 
 function isQuestion(gist: string, { files }: Content): boolean {
-  if (!/[\p{L}\p{N}]/u.test(gist) || ABOUT_THE_MESH.some((pattern) => pattern.test(gist))) return false;
   if (files.length > 0 || /https?:\/\//.test(gist)) return true;
   return !REVIEW_VERB.test(gist) && (QUESTION_OPENER.test(gist) || /[?？؟]/.test(gist));
 }

@@ -10,7 +10,7 @@ import type { AgentOutcome, Verdict } from "../common/verdict.ts";
 import { wantsApproval } from "./options.ts";
 import type { ChangeRequest } from "./request.ts";
 import { sarifFile } from "./sarif.ts";
-import { consult, publishReport, type Reply } from "./team.ts";
+import { consult, publishReport, type Reply, SPECIALISTS } from "./team.ts";
 
 /** Without both of these, nothing is approved. */
 const REQUIRED = ["security", "compliance"];
@@ -26,7 +26,7 @@ interface Contribution {
 }
 
 export async function reviewChange(task: AgentTask, request: ChangeRequest, guests: string[]): Promise<void> {
-  const team = request.size.files === 0 ? [] : [...REQUIRED, "research", ...guests];
+  const team = request.size.files === 0 ? [] : [...SPECIALISTS, ...guests];
   const replies = await consult(task, team);
   const sources = sourcesIn(replies);
   let verdict = await task.step("judge", () => decide(request, replies));

@@ -49,6 +49,12 @@ export interface ModelReply {
   usage: Tokens;
 }
 
+/** A finished turn, and the model that gave it. */
+export interface Said {
+  model: string;
+  turn: AssistantTurn;
+}
+
 export interface Exchange {
   signal: AbortSignal;
   onText(delta: string): Promise<void>;

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { Fatal } from "../errors.ts";
 import type { AgentTask } from "../task.ts";
-import { callModel, type Said } from "./call.ts";
-import type { Turn } from "./conversation.ts";
+import { callModel } from "./call.ts";
+import type { Said, Turn } from "./conversation.ts";
 import { ModelFailed } from "./failure.ts";
 import { mcpTools } from "./mcp/tools.ts";
 import type { StreamOptions } from "./relay.ts";
@@ -36,6 +36,8 @@ export interface Generated<Output> {
   output: Output;
   /** The model that gave it, which may be a fallback. */
   model: string;
+  /** Every tool call of the loop, with what the model was told of it. */
+  calls: { tool: string; result: string; failed: boolean }[];
 }
 
 type Parsed<Output> = Output extends z.ZodObject ? z.output<Output> : undefined;
@@ -98,7 +100,10 @@ export async function generate<Output extends z.ZodObject | undefined = undefine
       said.turn.text,
     );
   }
-  return result as Generated<Parsed<Output>>;
+  const calls = turns
+    .flatMap((turn) => (turn.role === "tools" ? turn.results : []))
+    .map(({ call, text, failed }) => ({ tool: call.name, result: text, failed }));
+  return { text: said.turn.text, output: result.output as Parsed<Output>, model: said.model, calls };
 }
 
 async function opening(
@@ -116,8 +121,8 @@ async function opening(
 }
 
 /** The answer, or what is wrong with it. */
-function read({ model, turn: { text } }: Said, shape: z.ZodObject | undefined): Generated<unknown> | string {
-  if (!shape) return { text, output: undefined, model };
+function read({ turn: { text } }: Said, shape: z.ZodObject | undefined): { output: unknown } | string {
+  if (!shape) return { output: undefined };
   let value: unknown;
   try {
     // Servers that do not enforce the schema often put a code fence or a sentence around the object.
@@ -126,5 +131,5 @@ function read({ model, turn: { text } }: Said, shape: z.ZodObject | undefined): 
     return "It is not a JSON object.";
   }
   const { data, error } = shape.safeParse(value);
-  return error ? z.prettifyError(error).slice(0, 2000) : { text, output: data, model };
+  return error ? z.prettifyError(error).slice(0, 2000) : { output: data };
 }

@@ -17,8 +17,8 @@ export class Relay {
   constructor(
     private readonly task: AgentTask,
     private readonly options: StreamOptions | undefined,
-    /** Sets this turn's text apart from an earlier turn's. */
-    private readonly separator: string,
+    /** Whether it follows an earlier turn's text, from which it is then set apart. */
+    private readonly continues: boolean,
   ) {}
 
   async push(delta: string): Promise<void> {
@@ -41,7 +41,7 @@ export class Relay {
 
   async #write(text: string): Promise<void> {
     if (!this.options || !text) return;
-    const lead = this.started ? "" : this.separator;
+    const lead = this.continues && !this.started ? "\n\n" : "";
     this.started = true;
     await this.task.write(lead + text, this.options.artifact);
   }

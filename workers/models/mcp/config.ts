@@ -23,7 +23,7 @@ const server = z
     env: z.record(z.string(), expanded).default({}),
     url: expanded.pipe(z.url({ protocol: /^https?$/, error: "must be an http:// or https:// URL" })).optional(),
     headers: z.record(z.string(), expanded).default({}),
-    /** Each task gets a connection of its own, for a server that keeps state. */
+    /** Each tool loop gets a connection of its own, for a server that keeps state. */
     isolated: z.boolean().default(false),
     agents: z.record(z.string(), grant, 'must name who may use it, such as { "research": { "allow": ["*"] } }'),
   })

@@ -15,13 +15,13 @@ interface Session {
 /** The connections of this process, the least recently used first. */
 const sessions = new Map<string, Session>();
 
-/** Runs `work` on the connection that this task has to the server, opening one if need be. */
+/** Runs `work` on the connection that one tool loop, the `owner`, has to the server, opening one if need be. */
 export async function withSession<T>(
   server: McpServer,
-  taskId: string,
+  owner: string,
   work: (client: Client) => Promise<T>,
 ): Promise<T> {
-  const key = sessionKey(server, taskId);
+  const key = sessionKey(server, owner);
   const session = sessions.get(key) ?? open(key, server);
   sessions.delete(key);
   sessions.set(key, session);
@@ -42,8 +42,8 @@ export async function withSession<T>(
   }
 }
 
-export async function endSession(server: McpServer, taskId: string): Promise<void> {
-  if (server.isolated) await close(sessionKey(server, taskId));
+export async function endSession(server: McpServer, owner: string): Promise<void> {
+  if (server.isolated) await close(sessionKey(server, owner));
 }
 
 /** Ends every server process that this process started. */
@@ -51,8 +51,8 @@ export async function closeMcpSessions(): Promise<void> {
   await Promise.all([...sessions.keys()].map(close));
 }
 
-function sessionKey(server: McpServer, taskId: string): string {
-  return JSON.stringify([server, server.isolated && taskId]);
+function sessionKey(server: McpServer, owner: string): string {
+  return JSON.stringify([server, server.isolated && owner]);
 }
 
 function open(key: string, server: McpServer): Session {

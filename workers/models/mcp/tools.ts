@@ -15,32 +15,35 @@ interface Listed {
   schema: JsonObject;
 }
 
-/** The MCP tools that `MESH_MCP` grants this agent. Disposing of it ends the task's isolated sessions. */
+/** The MCP tools that `MESH_MCP` grants this agent. Disposing of it ends the loop's isolated sessions. */
 export async function mcpTools(
   task: AgentTask,
   name: string,
   signal: AbortSignal,
 ): Promise<{ tools: Tool[] } & AsyncDisposable> {
   const servers = (await readMcpServers()).filter((server) => Object.hasOwn(server.agents, task.agent));
+  const owner = `${task.id} ${name}`;
   const tools = await Promise.all(
     servers.map(async (server) => {
-      const listed = await task.step(`${name}:mcp:${server.name}`, () => list(task, server, signal));
+      const listed = await task.step(`${name}:mcp:${server.name}`, () => list(task, server, owner, signal));
       // The grant is read afresh on a replay, so a tool withdrawn in the meantime no longer runs.
-      return listed.filter((tool) => permission(server, task.agent, tool.name)).map((tool) => bind(task, server, tool));
+      return listed
+        .filter((tool) => permission(server, task.agent, tool.name))
+        .map((tool) => bind(task, server, owner, tool));
     }),
   );
   return {
     tools: tools.flat(),
     async [Symbol.asyncDispose]() {
-      await Promise.all(servers.map((server) => endSession(server, task.id)));
+      await Promise.all(servers.map((server) => endSession(server, owner)));
     },
   };
 }
 
 /** A server that is down costs the agent its tools, but not its answer. */
-async function list(task: AgentTask, server: McpServer, signal: AbortSignal): Promise<Listed[]> {
+async function list(task: AgentTask, server: McpServer, owner: string, signal: AbortSignal): Promise<Listed[]> {
   try {
-    const offered = await withSession(server, task.id, (client) => allTools(client, signal));
+    const offered = await withSession(server, owner, (client) => allTools(client, signal));
     return offered
       .filter((tool) => permission(server, task.agent, tool.name))
       .map(({ name, description = "", inputSchema }) => ({ name, description, schema: inputSchema as JsonObject }));
@@ -62,7 +65,7 @@ async function allTools(client: Client, signal: AbortSignal): Promise<McpTool[]>
   return tools;
 }
 
-function bind(task: AgentTask, server: McpServer, { name, description, schema }: Listed): Tool {
+function bind(task: AgentTask, server: McpServer, owner: string, { name, description, schema }: Listed): Tool {
   return {
     name: modelFacingName(`${server.name}__${name}`),
     description,
@@ -73,7 +76,7 @@ function bind(task: AgentTask, server: McpServer, { name, description, schema }:
     async run(input, { signal }) {
       const call = (client: Client): Promise<unknown> =>
         client.callTool({ name, arguments: input }, undefined, { signal });
-      const result = (await withSession(server, task.id, call)) as CallToolResult;
+      const result = (await withSession(server, owner, call)) as CallToolResult;
       if (result.isError) throw new Error(textOf(result));
       return textOf(result);
     },
