@@ -1,0 +1,5 @@
+import { Hono } from "hono";
+
+export function dashboard(): Hono {
+  return new Hono();
+}
