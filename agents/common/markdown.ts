@@ -4,7 +4,7 @@
  */
 
 const INVISIBLE = /[\p{Cc}\p{Bidi_Control}\s]+/gu;
-const MEANINGFUL = /[\\`*_~<>[\]|$@#]|[&:]\S|www\.|\bGH-\d|\b[\da-f]{7,40}\b/i;
+const MEANINGFUL = /[\\`*_~<>[\]|$@#]|[&:]\S|www\.|GH-\d|\b[\da-f]{7,40}\b/i;
 const BLOCK_MARKER = /^([-+=:]+|\d+[.)])$/;
 const WORD = /(?:`[^`]+`|\S)+/g;
 const OPENERS = "(\"'“‘";

@@ -51,7 +51,7 @@ function holdsCode({ text, files }: Content): boolean {
 
 function isQuestion(gist: string, { files }: Content): boolean {
   if (files.length > 0 || /https?:\/\//.test(gist)) return true;
-  return !REVIEW_VERB.test(gist) && (QUESTION_OPENER.test(gist) || /[?？؟]/.test(gist));
+  return QUESTION_OPENER.test(gist) || /[?？؟]/.test(gist);
 }
 
 async function summarize({ files, prose, problems, notes }: Change): Promise<ChangeRequest> {

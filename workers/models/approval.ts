@@ -34,5 +34,7 @@ export function readConsent({ text, data }: Content): boolean | undefined {
   const answer = text.trim().toLowerCase().replaceAll("’", "'").replaceAll('"', "");
   const [first = "", ...rest] = answer.split(/[,.;:!\n—]| - /).map((clause) => clause.trim());
   if (NO.test(first)) return rest.some((clause) => YES.test(clause)) ? undefined : false;
+  // "OK" may only mean that the question was heard, so a remark after it leaves the matter open.
+  if (/^ok(?:ay)?$/.test(first)) return rest.every((clause) => !clause || YES.test(clause)) || undefined;
   return YES.test(first) && !HEDGE.test(rest.join(" ")) ? true : undefined;
 }
