@@ -25,19 +25,19 @@ const TEST_OR_SAMPLE =
   /(^|\/)_*(tests?|specs?|e2e|testdata|fixtures?|mocks?|snapshots|examples?|samples?|demos?|docs?|documentation|issue_template)_*\/|[._-](tests?|spec|stories|example|sample)(\.[^/]+)?$|(^|\/)(test_[^/]*|conftest\.py|tests?\.\w+)$/i;
 
 export function isLockfile(path: string): boolean {
-  return LOCKFILE.test(path);
+  return LOCKFILE.test(endOf(path));
 }
 
 export function isManifest(path: string): boolean {
-  return MANIFEST.test(path);
+  return MANIFEST.test(endOf(path));
 }
 
 export function isCode(path: string): boolean {
-  return CODE_EXTENSION.test(path);
+  return CODE_EXTENSION.test(endOf(path));
 }
 
 export function isDocument(path: string): boolean {
-  return /\.(mdx?|markdown|rst|adoc)$/i.test(path);
+  return /\.(mdx?|markdown|rst|adoc)$|(^|\/)readme(\.txt)?$/i.test(path);
 }
 
 /** Rows of data, such as an export. Real people turn up in these even under a test folder. */
@@ -46,14 +46,19 @@ export function isRecords(path: string): boolean {
 }
 
 export function isLicenseFile(path: string): boolean {
-  return LICENSE_FILE.test(path) && !isCode(path) && !NOT_PROSE.test(path);
+  return LICENSE_FILE.test(endOf(path)) && !isCode(path) && !NOT_PROSE.test(endOf(path));
 }
 
 /** Files in which people publish their own addresses. */
 export function namesAuthors(path: string): boolean {
-  return CREDITS.test(path) || isManifest(path) || isLicenseFile(path);
+  return CREDITS.test(endOf(path)) || isManifest(path) || isLicenseFile(path);
 }
 
 export function isIllustration(path: string): boolean {
-  return (TEST_OR_SAMPLE.test(path) || isDocument(path)) && !isRecords(path);
+  return (TEST_OR_SAMPLE.test(endOf(path)) || isDocument(path)) && !isRecords(path);
+}
+
+/** No real path is longer, and the patterns above cost more than linear time on one that is. */
+function endOf(path: string): string {
+  return path.slice(-1024);
 }

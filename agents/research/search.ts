@@ -60,10 +60,8 @@ async function bearingOn(change: Change, library: Library): Promise<Found> {
 async function answering(question: string, library: Library): Promise<Found> {
   const documents = await library.countDocuments();
   if (documents === 0) {
-    return {
-      passages: [],
-      notes: ["There are no sources to search. Attach documents, name a URL or set MESH_KNOWLEDGE_DIR."],
-    };
+    const note = "There are no readable sources to search. Attach documents, name a URL or set MESH_KNOWLEDGE_DIR.";
+    return { passages: [], notes: [note] };
   }
 
   const query = questionQuery(withoutFileNames(withoutUrls(question)));

@@ -45,7 +45,7 @@ function keyOf({ dependency, expression }: Declaration): string {
 function* declared(file: ChangedFile, without: "added" | "removed"): Generator<Declaration | undefined> {
   let count = 0;
   for (const hunk of file.hunks) {
-    const lines = hunk.lines.filter(({ kind }) => kind !== without);
+    const lines = hunk.lines.filter(({ kind, undone }) => kind !== without && !undone);
     for (const source of [declarationsIn(file.path, lines), wordedIn(file.path, lines)]) {
       for (const declaration of source) {
         if (declaration) count += 1;

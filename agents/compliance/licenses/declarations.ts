@@ -21,7 +21,7 @@ const IMAGE_LABEL = /^\s*(?:LABEL\s.*)?org\.opencontainers\.image\.licenses="?([
 const CLASSIFIER = /^\s*["']?License :: (?:OSI Approved :: )?([^"']+)/;
 const XML_ELEMENT = /<(?:PackageLicenseExpression|license type="expression")>([^<]+)|<license>\s*<name>([^<]+)/;
 const LICENSE_KEY =
-  /(?<![\w/@-])["']?licen[cs]es?(?:-expression|\.text)?["']? {0,20}(?:=>|[:=]) {0,20}|<license\b|<PackageLicenseE/gi;
+  /(?<![\w/@-]|\w:)["']?licen[cs]es?(?:-expression|\.text)?["']? {0,20}(?:=>|=|:(?!:)) {0,20}|<license\b|<PackageLicenseE/gi;
 const PACKAGE_NAME =
   /"(?:[^"]{0,300}\/)?node_modules\/([^"]{1,214})": ?\{|"resolved": ?"[^"]{1,200}?\/((?:@[^/"]{1,100}\/)?[^/"]{1,200})\/-\/|^\s{0,12}"?name"? ?[:=] ?"([^"]{1,214})"/g;
 const NO_LICENSE_NAME = /^([\^~<>=*$%{]|\d+\.|\w+\(|[\w-]+:\S|null$|true$|false$)/;

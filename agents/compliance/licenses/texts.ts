@@ -19,7 +19,7 @@ const WORDINGS: [RegExp, string][] = [
   [/eclipse public license (v ?|version )?1 0/, "EPL-1.0"],
   [/common development and distribution license/, "CDDL-1.0"],
   [/apache license version 2 0/, "Apache-2.0"],
-  [/permission is hereby granted free of charge to any person obtaining a copy of this software/, "MIT"],
+  [/permission is hereby granted free of charge to any person obtaining a copy/, "MIT"],
   [/permission to use copy modify and (or )?distribute this software for any purpose with or without fee/, "ISC"],
   [/may (not )?be used to endorse or promote products derived from this software/, "BSD-3-Clause"],
   [/redistribution and use in source and binary forms(?!.{0,1200}endorse or promote)/, "BSD-2-Clause"],
@@ -40,6 +40,7 @@ const GNU_NOTICE = new RegExp(
 );
 const OFFERS_A_CHOICE = /dual licen[cs]|alternatively|licen[cs]ed under either/;
 const NOTICE_LENGTH = 160;
+const MAX_NOTICES = 1000;
 
 /** Recognises licences by their wording, however the lines are wrapped or commented. */
 export function licenseTextsIn(lines: Line[]): Declaration[] {
@@ -70,7 +71,7 @@ function gnuLicenses(words: string): Mention[] {
   const titles = [...words.matchAll(GNU_TITLE)].map((title) => mention(title[0], title.index + 1));
   if (titles.length > 0) return titles;
 
-  return [...words.matchAll(GNU_NOTICE)]
+  return [...words.matchAll(GNU_NOTICE).take(MAX_NOTICES)]
     .filter(({ index }) => !OFFERS_A_CHOICE.test(words.slice(Math.max(0, index - NOTICE_LENGTH), index)))
     .map(({ index }) => mention(words.slice(index, index + NOTICE_LENGTH), index));
 }

@@ -21,6 +21,7 @@ const NAMES: Record<DataKind, string> = {
 const AUTHORSHIP =
   /\b(authors?|authored|maintainers?|maintained|contributors?|contributed|copyright|translators?|credits?(?! card)|thanks|(signed off|reviewed|reported|written|created|tested|acked) by|git config)\b/;
 const SIGNATURE_IN_COMMENT = /^\s*(\/\/|\/?\*|#|--|;).*<$/;
+const EXAMPLE_CUE = /(\be\.g\.|\b(for example|example|such as|placeholder))[\s:=,"'`({]{1,6}$/i;
 const MAX_HEADING = 300;
 
 export async function checkPersonalData(file: ChangedFile, inspection: Inspection): Promise<void> {
@@ -70,7 +71,8 @@ async function checkValues(
         if (existing.has(found.value) || isAllowed(found, inspection)) continue;
         if (isContact && (inCredits || (!inRecords && isAuthors(found, text, heading)))) continue;
 
-        const severity = severityOf(found.kind, isContact && inIllustration, inspection);
+        const isExample = (isContact && inIllustration) || (!inRecords && isCalledAnExample(found, text));
+        const severity = severityOf(found.kind, isExample, inspection);
         if (!severity) continue;
         inspection.report({
           rule: `personal-data/${found.kind}`,
@@ -122,6 +124,10 @@ function isAuthors({ start }: PersonalValue, text: string, heading: string): boo
   return (
     AUTHORSHIP.test(wordsOf(`${heading} ${before}`)) || /©|\(c\)/i.test(before) || SIGNATURE_IN_COMMENT.test(before)
   );
+}
+
+function isCalledAnExample({ start }: PersonalValue, text: string): boolean {
+  return EXAMPLE_CUE.test(text.slice(Math.max(0, start - 30), start));
 }
 
 function isAllowed({ kind, value }: PersonalValue, { policy }: Inspection): boolean {

@@ -62,7 +62,7 @@ const card: Detector = {
     // A label vouches for older and smaller schemes too. Numbers from 1 on are mostly timestamps.
     if (CARD_LABEL.test(label)) return /^([2-6]|1800)/.test(digits) ? text : undefined;
 
-    const isNumberLiteral = inCode && text === digits && !/["'`]/.test(before);
+    const isNumberLiteral = inCode && text === digits && /(^|[=([{,:*+<>-]|return)\s*$/.test(before);
     const { isValid, card: brand } = cardValidator.number(digits);
     const isMajorCard = isValid && MAJOR_BRANDS.has(brand?.type ?? "") && digits.length <= 16;
     return isMajorCard && !isNumberLiteral ? text : undefined;

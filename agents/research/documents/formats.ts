@@ -91,6 +91,8 @@ async function htmlAsText(html: string): Promise<string> {
       ...all(["ul", "ol", "dl", "blockquote", "table"], "paragraph"),
       ...all(["li", "dt", "dd", "tr", "caption", "figcaption", "summary"], "block"),
       ...all(["a"], "inline"),
+      // The marks that link a DOCX footnote to its place, and back.
+      ...all(['a[id*="note-ref-"]', 'a[href*="note-ref-"]'], "skip"),
       ...all(["img", "svg", "hr", "nav", "script", "style", "noscript", "template", "title", "[hidden]"], "skip"),
     ],
   });
