@@ -13,6 +13,10 @@ const GIVE_UP_MS = 5000;
 /** Signals pile up in memory while the broker does not read. Past this they are dropped, and that is a break. */
 const SIGNAL_BACKLOG_BYTES = 16 * 1024 * 1024;
 
+/** A quorum queue turns jobs down for a moment while it starts, or elects a leader. */
+const JOB_RESENDS = 10;
+const RESEND_AFTER_MS = 150;
+
 const DURABLE = { persistent: true, mandatory: true };
 
 interface Parts {
@@ -60,13 +64,14 @@ export class Publisher {
   }
 
   append(record: string): Promise<void> {
-    return this.#publish(this.#parts.topology.log, record);
+    // Never sent again: it would land behind records that were appended after it.
+    return this.#publish(this.#parts.topology.log, record, 0);
   }
 
   enqueue(queue: string, job: string): Promise<void> {
     const name = this.#parts.topology.nameOf(queue);
     this.#prepare(name);
-    return this.#publish(name, job);
+    return this.#publish(name, job, JOB_RESENDS);
   }
 
   signal(routingKey: string, body: string): void {
@@ -104,11 +109,19 @@ export class Publisher {
     this.holdFor(this.#parts.topology.ensureQueue(name));
   }
 
-  #publish(queue: string, body: string): Promise<void> {
+  #publish(queue: string, body: string, resends: number): Promise<void> {
     const content = Buffer.from(body);
     const message = this.#confirms.expect(queue, content.length);
-    this.#send(() => this.#durable.publish("", queue, content, DURABLE, (error) => this.#onAnswer(message, error)));
+    this.#transmit(message, content, resends);
     return message.promise;
+  }
+
+  #transmit(message: Unconfirmed, content: Buffer, resends: number): void {
+    const onAnswer = (error: unknown): void => {
+      if (!error || resends === 0 || this.trouble) this.#onAnswer(message, error);
+      else setTimeout(() => this.#transmit(message, content, resends - 1), RESEND_AFTER_MS).unref();
+    };
+    this.#send(() => this.#durable.publish("", message.queue, content, DURABLE, onAnswer));
   }
 
   #send(write: () => void): void {

@@ -2,7 +2,13 @@ import { type Channel, type ChannelModel, connect } from "amqplib";
 import type { BrokerOptions } from "./broker.ts";
 
 const NOT_FOUND = 404;
+const RESOURCE_LOCKED = 405;
 const PRECONDITION_FAILED = 406;
+
+const LOCK_TRIES = 60;
+const LOCK_RETRY_MS = 50;
+
+type Request<Reply> = (channel: Channel) => Promise<Reply>;
 
 /** RabbitMQ caps this at the size of the cluster, so up to seven nodes each hold a replica. */
 const REPLICAS = 7;
@@ -56,36 +62,73 @@ export class Topology {
     return ensured;
   }
 
-  exists(name: string): Promise<boolean> {
-    return tryOn(this.#connection, NOT_FOUND, (channel) => channel.checkQueue(name));
+  /** True once the queue can be used: if another process is creating it, this waits for that to finish. */
+  async exists(name: string): Promise<boolean> {
+    const found = await this.#ask(NOT_FOUND, (channel) => channel.checkQueue(name));
+    if (!found) return false;
+    const inUse = found.messageCount > 0 || found.consumerCount > 0;
+    if (!inUse) await this.#whenUnlocked(NOT_FOUND, (channel) => channel.checkQueue(lockOf(name)));
+    return true;
   }
 
   async #ensure(name: string, args: Record<string, string | number>): Promise<void> {
     if (await this.exists(name)) return;
+    const lock = { exclusive: true, durable: false };
+    const locked = await this.#whenUnlocked(undefined, (channel) => channel.assertQueue(lockOf(name), lock));
     const declare = (channel: Channel): Promise<unknown> =>
       channel.assertQueue(name, { durable: true, arguments: args });
-    if (await tryOn(this.#connection, PRECONDITION_FAILED, declare)) return;
     // Another process may have just made it with other arguments. If not, asking again gives the broker's reason.
-    if (!(await this.exists(name))) await tryOn(this.#connection, undefined, declare);
+    const made = (await this.#ask(PRECONDITION_FAILED, declare)) || (await this.exists(name));
+    if (!made) await this.#ask(undefined, declare);
+    if (locked) await this.#whenUnlocked(NOT_FOUND, (channel) => channel.deleteQueue(lockOf(name)));
+  }
+
+  /** Repeats a request about a lock while another connection holds that. One who holds it too long is ignored. */
+  async #whenUnlocked(expectedCode: number | undefined, request: Request<unknown>): Promise<unknown> {
+    for (let tries = 0; tries < LOCK_TRIES; tries++) {
+      try {
+        return await this.#ask(expectedCode, request);
+      } catch (error) {
+        if (codeOf(error) !== RESOURCE_LOCKED) throw error;
+        await Bun.sleep(LOCK_RETRY_MS);
+      }
+    }
+    return undefined;
+  }
+
+  #ask<Reply>(expectedCode: number | undefined, request: Request<Reply>): Promise<Reply | undefined> {
+    return ask(this.#connection, expectedCode, request);
   }
 }
 
-/** Runs a request on a channel of its own, since a refusal closes the channel. False if refused with that code. */
-async function tryOn(
+/**
+ * RabbitMQ shows a quorum queue before it runs, and drops the connection of whoever consumes it too early.
+ * So a queue's creator holds an exclusive queue of this name until it is done.
+ */
+function lockOf(name: string): string {
+  return `${name}:creating`;
+}
+
+function codeOf(error: unknown): unknown {
+  return error instanceof Error && "code" in error ? error.code : undefined;
+}
+
+/** Runs a request on a channel of its own, since a refusal closes the channel. Undefined if refused with that code. */
+async function ask<Reply>(
   connection: ChannelModel,
   expectedCode: number | undefined,
-  request: (channel: Channel) => Promise<unknown>,
-): Promise<boolean> {
+  request: Request<Reply>,
+): Promise<Reply | undefined> {
   const channel = await connection.createChannel();
   channel.on("error", () => {});
   try {
-    await request(channel);
+    const reply = await request(channel);
+    await channel.close();
+    return reply;
   } catch (error) {
-    if (error instanceof Error && "code" in error && error.code === expectedCode) return false;
+    if (expectedCode !== undefined && codeOf(error) === expectedCode) return undefined;
     throw error;
   }
-  await channel.close();
-  return true;
 }
 
 /** Deletes a namespace's log, its signal exchange and the queues of the agents named, with all they hold. */
@@ -95,9 +138,9 @@ export async function deleteNamespace(url: string, namespace: string, agentNames
   connection.on("error", () => {});
   try {
     for (const queue of queues) {
-      await tryOn(connection, NOT_FOUND, (channel) => channel.deleteQueue(`${namespace}.${queue}`));
+      await ask(connection, NOT_FOUND, (channel) => channel.deleteQueue(`${namespace}.${queue}`));
     }
-    await tryOn(connection, NOT_FOUND, (channel) => channel.deleteExchange(`${namespace}.signals`));
+    await ask(connection, NOT_FOUND, (channel) => channel.deleteExchange(`${namespace}.signals`));
   } finally {
     await connection.close().catch(() => {});
   }
