@@ -18,7 +18,7 @@ const FEEDBACK_SHARE = 0.5;
 
 /** A passage that scores less than this share of the best one is left out. */
 const LEAST_SHARE = 0.3;
-/** Words found, times the share of the question they make up. Two of four are enough, as are three of eleven. */
+/** What a passage must show to answer a question. Two words of four are enough, as are three of eleven. */
 const LEAST_EVIDENCE = 0.8;
 
 type Weights = Map<string, number>;
@@ -40,22 +40,17 @@ interface Scored extends Candidate {
  * near zero, so the candidates are scored again by BM25 over the statistics of all the indexes together.
  */
 export function rank(indexes: PassageIndex[], query: Query, limit: number): Passage[] {
-  const rarity = rarityIn(indexes);
+  const passages = sum(indexes.map((index) => index.size));
+  const rarity = rarityIn(indexes, passages);
   const terms = query.terms
     .filter(({ stem }) => indexes.some((index) => index.frequencyOf(stem) > 0))
     .sort((a, b) => b.weight * rarity(b.stem) - a.weight * rarity(a.stem))
     .slice(0, SEARCHED_TERMS);
   const words = terms.map(({ word }) => word);
   const candidates = analyse(indexes.flatMap((index) => index.matching(words, CANDIDATES)));
-  const telling = (query.about === "change" ? terms : query.terms).filter((term) => term.telling);
-
-  const convincing = candidates.filter((candidate) => isConvincing(candidate, query, telling, rarity));
-  if (convincing.length === 0) return [];
+  const related = relatedTo(query, candidates, rarity, passages);
 
   const asked: Weights = normalised(terms.map(({ stem, weight }) => [stem, weight]));
-  const related = candidates.filter(
-    (candidate) => convincing.includes(candidate) || termsIn(candidate, telling).length > 1,
-  );
   const ranked = score(related, withFeedback(asked, score(related, asked, rarity), rarity), rarity);
   const least = (ranked[0]?.score ?? 0) * LEAST_SHARE;
   return withoutRepeats(ranked.filter(({ score }) => score >= least))
@@ -67,8 +62,7 @@ export function passageOf({ source, location, quote }: Entry, score: number): Pa
   return location === null ? { source, quote, score } : { source, location, quote, score };
 }
 
-function rarityIn(indexes: PassageIndex[]): Rarity {
-  const total = sum(indexes.map((index) => index.size));
+function rarityIn(indexes: PassageIndex[], total: number): Rarity {
   const known: Weights = new Map();
   return (stem) => {
     if (!known.has(stem)) {
@@ -95,15 +89,40 @@ function termsIn({ counts }: Candidate, terms: Term[]): Term[] {
   return terms.filter(({ stem }) => counts.has(stem));
 }
 
-/** One word in common is chance. Unless some passage has more to show than that, the sources have no answer. */
-function isConvincing(candidate: Candidate, { about }: Query, telling: Term[], rarity: Rarity): boolean {
-  const found = termsIn(candidate, telling);
-  const isHeadline = found.some(({ stem }) => candidate.titleStems.has(stem));
-  if (about === "change") return found.length >= (isHeadline || telling.length <= 6 ? 2 : 3);
-  if (found.length < 2) return found.length === 1 && telling.length <= (isHeadline ? 2 : 1);
+function relatedTo(query: Query, candidates: Candidate[], rarity: Rarity, passages: number): Candidate[] {
+  const telling = query.terms.filter((term) => term.telling);
+  if (query.about === "change") {
+    const main = telling.sort((a, b) => b.weight - a.weight).slice(0, SEARCHED_TERMS);
+    return candidates.filter((candidate) => bearsOn(candidate, main, rarity, passages));
+  }
+  const answering = new Set(candidates.filter((candidate) => answers(candidate, telling, rarity)));
+  if (answering.size === 0) return [];
+  return candidates.filter((candidate) => answering.has(candidate) || termsIn(candidate, telling).length > 1);
+}
 
-  const coverage = sum(found.map(({ stem }) => rarity(stem))) / sum(telling.map(({ stem }) => rarity(stem)));
-  return coverage * found.length >= LEAST_EVIDENCE;
+/** One word in common is chance. Unless some passage has more to show than that, the sources have no answer. */
+function answers(candidate: Candidate, telling: Term[], rarity: Rarity): boolean {
+  const found = termsIn(candidate, telling);
+  if (found.length === 1) return telling.length <= (isHeadline(candidate, found) ? 2 : 1);
+  return evidence(found, telling, rarity) >= LEAST_EVIDENCE;
+}
+
+/** A change has many words, and the more passages there are, the more of those words one will hold by chance. */
+function bearsOn(candidate: Candidate, telling: Term[], rarity: Rarity, passages: number): boolean {
+  const found = termsIn(candidate, telling);
+  const enoughWords = found.length >= (isHeadline(candidate, found) || telling.length <= 6 ? 2 : 3);
+  const byChance = Math.log10(passages / 10) / 2;
+  return enoughWords && evidence(found, telling, rarity) >= byChance;
+}
+
+function isHeadline({ titleStems }: Candidate, found: Term[]): boolean {
+  return found.some(({ stem }) => titleStems.has(stem));
+}
+
+/** The number of words found, times the share of the query that they make up. */
+function evidence(found: Term[], wanted: Term[], rarity: Rarity): number {
+  const worth = (terms: Term[]): number => sum(terms.map(({ stem, weight }) => weight * rarity(stem)));
+  return found.length === 0 ? 0 : (found.length * worth(found)) / worth(wanted);
 }
 
 function score(candidates: Candidate[], weights: Weights, rarity: Rarity): Scored[] {

@@ -29,8 +29,6 @@ export default async function cranfield(folder: string): Promise<Record<string, 
     questions: questions.length,
     unanswered: results.filter(({ answered }) => !answered).length,
     "nDCG@10": mean(results.map(({ binary }) => binary)),
-    "nDCG@10, odd questions": mean(results.filter((_, index) => index % 2 === 0).map(({ binary }) => binary)),
-    "nDCG@10, even questions": mean(results.filter((_, index) => index % 2 === 1).map(({ binary }) => binary)),
     "nDCG@10, graded": mean(results.map(({ graded }) => graded)),
   };
 }

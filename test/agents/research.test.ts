@@ -182,6 +182,14 @@ describe("a change", () => {
     expect(await quotes(DIFF.replace(/payment|charge/gi, "colour"), handbook)).toEqual([]);
   });
 
+  test("needs more than a few of its many words in common, where the sources are large", async () => {
+    const names = Array.from({ length: 30 }, (_, n) => `widget${n}`).join(" ");
+    const diff = DIFF.replace("retryCharge(order);", `${names} alpha beta gamma`);
+    const sections = Array.from({ length: 500 }, (_, n) => `# Part ${n}\n\nFiller ${n}.\n\n`).join("");
+    expect(await quotes(diff, file("large.md", `${sections}# Greek\n\nAlpha, beta and gamma.`))).toEqual([]);
+    expect(await quotes(DIFF, file("large.md", sections + HANDBOOK))).toHaveLength(1);
+  });
+
   test("is not a source itself", async () => {
     expect(await ask("Review the retry of a charge", file("a.diff", DIFF))).toMatchObject({ passages: [], notes: [] });
   });
