@@ -11,7 +11,10 @@ const MAX_POLICY_BYTES = 256 * 1024;
 const LICENSE_NAMES = [...currentLicenses, ...deprecatedLicenses, "UNLICENSED"];
 
 const oneOf = <const Values extends readonly string[]>(values: Values) =>
-  z.enum(values, `must be one of ${values.join(", ")}`);
+  z.preprocess(
+    (value) => (typeof value === "string" ? value.trim().toLowerCase() : value),
+    z.enum(values, `must be one of ${values.join(", ")}`),
+  );
 
 const text = z.string("must be given, as text").trim().min(1, "must not be empty");
 
@@ -99,13 +102,17 @@ async function read(path: string): Promise<string> {
   const file = Bun.file(path);
   if (!(await file.exists())) throw new Error("There is no such file. Correct the path, or unset it for the defaults.");
   if (file.size > MAX_POLICY_BYTES) throw new Error("A policy may be 256 KiB at most. Is this the right file?");
-  return decodeText(await file.bytes());
+  // Text copied from a web page is often indented with no-break spaces.
+  const source = decodeText(await file.bytes()).replaceAll("\u00a0", " ");
+  if (source.trim() === "")
+    throw new Error("It is empty. Write a policy in it, or unset the setting for the defaults.");
+  return source;
 }
 
 /** Bun's own YAML parser names no line in its errors, and lets a repeated key replace the first in silence. */
 function parse(source: string, path: string): unknown {
   const document = parseDocument(source);
-  const isJson = /\.jsonc?$/i.test(path) && source.trim() !== "";
+  const isJson = /\.jsonc?$/i.test(path);
   const fault = document.errors.find(({ code }) => !isJson || code === "DUPLICATE_KEY");
   const hint = /(^|[\s[,])\*/.test(source) ? ' A value that starts with "*" needs quotes.' : "";
   try {

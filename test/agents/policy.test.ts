@@ -30,6 +30,7 @@ describe("the policy file", () => {
     ["YAML in UTF-16", Buffer.from(`\uFEFF${yaml}`, "utf16le"), "yaml"],
     ["YAML in a legacy code page", Buffer.from(yaml, "latin1"), "yaml"],
     ["YAML with a document mark and empty keys", `---\n${yaml}licenses:\npaths:\n  protected:\n`, "yaml"],
+    ["YAML pasted from a web page", yaml.replaceAll(" ", "\u00a0").replace("high", "High"), "yaml"],
     ["JSON", json, "json"],
     ["JSON under another name", json, "txt"],
     ["JSON with a comment and a trailing comma", `// ours: strict\n${json.replace("]\n", "],\n")}`, "json"],
@@ -59,6 +60,7 @@ describe("the policy file", () => {
     ["paths: {}\npaths: {}", "unique at line 2"],
     ["paths:\n  protected:\n    - *.sql", 'starts with "*" needs quotes'],
     ["paths:\n\tprotected: []", "line 2"],
+    ["\n", "It is empty"],
     ["just words", "The file must hold keys with values"],
   ])("refuses %j", async (content, message) => {
     await expect(load(content)).rejects.toThrow(message);

@@ -78,6 +78,7 @@ describe("documents", () => {
     ["windows.md", Buffer.from(`\uFEFF${HANDBOOK.replaceAll("\n", "\r\n")}`, "utf16le"), "Storage, line 5"],
     ["a.rst", `Storage\n~~~~~~~\n\n${ANSWER}`, "Storage, line 4"],
     ["a.txt", `\n\n${ANSWER}\n`, "line 3"],
+    ["terminal.log", `\x1b[32m${ANSWER}\x1b[0m`, "line 1"],
     ["a.html", html, "Storage"],
     ["a.pdf", pdf("Welcome aboard.", ANSWER), "page 2"],
     ["misnamed.txt", pdf(ANSWER), "page 1"],

@@ -36,7 +36,7 @@ async function pagesOf(name: string, mediaType: string, bytes: Uint8Array): Prom
     });
   }
 
-  const text = decodeText(bytes);
+  const text = Bun.stripANSI(decodeText(bytes));
   if (isBinary(text) || text.startsWith("{\\rtf")) throw new Error(`Its format is not supported. ${SUPPORTED}`);
   const isMarkdown = /\.(mdx?|markdown)$/i.test(name) || mediaType.includes("markdown");
   return [{ text, syntax: isMarkdown ? "markdown" : "plain" }];
