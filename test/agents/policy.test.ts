@@ -81,10 +81,10 @@ describe("the policy file", () => {
 
 describe("judging", () => {
   test.each([
-    ["", "critical", "blocked"],
-    ["", "high", "needs-review"],
-    ["", "medium", "needs-review"],
-    ["", "low", "approved"],
+    ["{}", "critical", "blocked"],
+    ["{}", "high", "needs-review"],
+    ["{}", "medium", "needs-review"],
+    ["{}", "low", "approved"],
     ["thresholds: {block: high, review: high}", "high", "blocked"],
     ["thresholds: {block: high, review: high}", "medium", "approved"],
     ["thresholds: {block: never}", "critical", "needs-review"],
