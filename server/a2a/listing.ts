@@ -1,0 +1,43 @@
+import type * as a2a from "@a2a-js/sdk";
+import { z } from "zod";
+import { parseJson } from "../../shared/events.ts";
+import type { TaskState } from "../fold/state.ts";
+import type { ListKey } from "../store/listing.ts";
+import type { TaskReader } from "../task-reader.ts";
+import type { Circumstances } from "./call.ts";
+import { Fault } from "./fault.ts";
+import { WIRE_STATES, wireTask } from "./wire.ts";
+
+const DEFAULT_PAGE_SIZE = 50;
+
+const pageToken = z.tuple([z.int(), z.string()]);
+
+export async function listTasks(
+  reader: TaskReader,
+  params: a2a.ListTasksRequest,
+  { caller, agent }: Circumstances,
+): Promise<a2a.ListTasksResponse> {
+  const { status, statusTimestampAfter, pageSize = DEFAULT_PAGE_SIZE, historyLength, includeArtifacts } = params;
+  const filter = {
+    agent: agent.name,
+    contextId: params.contextId || undefined,
+    state: (Object.keys(WIRE_STATES) as TaskState[]).find((state) => WIRE_STATES[state] === status),
+    updatedSince: statusTimestampAfter ? Date.parse(statusTimestampAfter) : undefined,
+  };
+  const page = await reader.list(caller, filter, pageSize, params.pageToken ? keyOf(params.pageToken) : undefined);
+  const tasks = page.tasks.map(({ id }) => {
+    const view = reader.view(id);
+    return wireTask(includeArtifacts ? view : { ...view, artifacts: [] }, historyLength);
+  });
+  return { tasks, nextPageToken: page.next ? tokenOf(page.next) : "", pageSize, totalSize: page.total };
+}
+
+function tokenOf({ updatedAt, id }: ListKey): string {
+  return Buffer.from(JSON.stringify([updatedAt, id])).toString("base64url");
+}
+
+function keyOf(token: string): ListKey {
+  const { data } = pageToken.safeParse(parseJson(Buffer.from(token, "base64url").toString()));
+  if (data) return { updatedAt: data[0], id: data[1] };
+  throw new Fault("INVALID_PARAMS", "pageToken is not one that ListTasks gave. Leave it out to start over.");
+}
