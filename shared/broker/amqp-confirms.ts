@@ -39,6 +39,10 @@ export class Confirms {
     return message;
   }
 
+  awaits(message: Unconfirmed): boolean {
+    return this.#waiting.has(message);
+  }
+
   settle(message: Unconfirmed, refusal?: string): void {
     if (!this.#waiting.delete(message)) return;
     this.#bytes -= message.bytes;

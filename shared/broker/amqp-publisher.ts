@@ -8,8 +8,8 @@ export const UNREACHABLE = "The broker cannot be reached.";
 const SILENT = "The broker is not confirming messages.";
 const BLOCKED = "The broker is refusing messages, as it is short of memory or disk space.";
 
-/** A confirm this much later still is lost, as when a cluster node dies holding it. Only a new session helps. */
-const GIVE_UP_MS = 5000;
+/** How much longer a broker that owes a confirm may stay silent before the next URL is tried. */
+const GIVE_UP_MS = 10_000;
 /** Signals pile up in memory while the broker does not read. Past this they are dropped, and that is a break. */
 const SIGNAL_BACKLOG_BYTES = 16 * 1024 * 1024;
 
@@ -29,12 +29,14 @@ interface Parts {
 /** All that one session sends. It has a connection to itself, so that a broker that blocks it still takes acks. */
 export class Publisher {
   readonly #parts: Parts;
-  readonly #durable: ConfirmChannel;
+  #durable: ConfirmChannel;
   readonly #transient: Channel;
   readonly #confirms = new Confirms((oldest) => this.#onLate(oldest));
   readonly #knownQueues = new Set<string>();
   #blocked = false;
-  #late: { message: Unconfirmed; giveUp: Timer } | undefined;
+  #silent = false;
+  /** The queue whose confirm went missing last, until it confirms another message. */
+  #suspect: string | undefined;
   #signalBacklog = 0;
   readonly #holds = new Set<Promise<void>>();
   readonly #held: (() => void)[] = [];
@@ -47,20 +49,16 @@ export class Publisher {
 
   private constructor(parts: Parts, durable: ConfirmChannel, transient: Channel) {
     this.#parts = parts;
-    this.#durable = durable;
+    this.#durable = this.#adopt(durable);
     this.#transient = transient;
-    durable.on("return", (message: Message) => this.#onReturn(message.fields.routingKey));
     parts.connection.on("blocked", (reason: string) => this.#onBlocked(reason));
     parts.connection.on("unblocked", () => this.#onUnblocked());
-    parts.life.signal.addEventListener("abort", () => {
-      clearTimeout(this.#late?.giveUp);
-      this.#confirms.rejectAll(UNREACHABLE);
-    });
+    parts.life.signal.addEventListener("abort", () => this.#confirms.rejectAll(UNREACHABLE));
   }
 
   get trouble(): string | undefined {
     if (this.#blocked) return BLOCKED;
-    return this.#late ? SILENT : undefined;
+    return this.#silent ? SILENT : undefined;
   }
 
   append(record: string): Promise<void> {
@@ -103,6 +101,10 @@ export class Publisher {
     await this.#parts.connection.close();
   }
 
+  #adopt(channel: ConfirmChannel): ConfirmChannel {
+    return channel.on("return", (message: Message) => this.#onReturn(message.fields.routingKey));
+  }
+
   #prepare(name: string): void {
     if (this.#knownQueues.has(name)) return;
     this.#knownQueues.add(name);
@@ -118,10 +120,13 @@ export class Publisher {
 
   #transmit(message: Unconfirmed, content: Buffer, resends: number): void {
     const onAnswer = (error: unknown): void => {
-      if (!error || resends === 0 || this.trouble) this.#onAnswer(message, error);
+      if (!error) this.#onConfirm(message);
+      else if (resends === 0) this.#confirms.settle(message, "The broker did not take the message.");
       else setTimeout(() => this.#transmit(message, content, resends - 1), RESEND_AFTER_MS).unref();
     };
-    this.#send(() => this.#durable.publish("", message.queue, content, DURABLE, onAnswer));
+    this.#send(() => {
+      if (this.#confirms.awaits(message)) this.#durable.publish("", message.queue, content, DURABLE, onAnswer);
+    });
   }
 
   #send(write: () => void): void {
@@ -134,12 +139,9 @@ export class Publisher {
     }
   }
 
-  #onAnswer(message: Unconfirmed, error: unknown): void {
-    this.#confirms.settle(message, error ? "The broker did not take the message." : undefined);
-    if (message !== this.#late?.message) return;
-    clearTimeout(this.#late.giveUp);
-    this.#late = undefined;
-    if (!error) this.#parts.logger.info("The broker confirms messages again.");
+  #onConfirm(message: Unconfirmed): void {
+    this.#confirms.settle(message);
+    if (message.queue === this.#suspect) this.#suspect = undefined;
   }
 
   /** A message that no queue took is returned, and then confirmed all the same. A new session recreates the queue. */
@@ -153,18 +155,39 @@ export class Publisher {
     if (!isLog || topology.createsLog) life.fail(`${name} was deleted`);
   }
 
-  #onLate(message: Unconfirmed): void {
-    this.#parts.logger.warn(SILENT, { queue: message.queue });
-    const giveUp = setTimeout(() => this.#parts.life.fail("it stopped confirming messages"), GIVE_UP_MS);
-    this.#late = { message, giveUp };
+  #onLate({ queue }: Unconfirmed): void {
+    const { life, logger } = this.#parts;
+    logger.warn(SILENT, { queue });
+    this.#silent = true;
     this.#confirms.rejectAll(SILENT);
+    if (queue === this.#suspect) life.fail("it keeps not confirming messages");
+    else void this.#mend();
+    this.#suspect = queue;
+  }
+
+  /** A broker that blocks us is slow to answer for a reason, and a new session would fare no better. */
+  async #mend(): Promise<void> {
+    const { life } = this.#parts;
+    const giveUp = setTimeout(() => this.#blocked || life.fail("it stopped answering"), GIVE_UP_MS).unref();
+    await this.#replaceChannel().catch(life.fail);
+    clearTimeout(giveUp);
+  }
+
+  /**
+   * A confirm that a dying cluster node held never comes, and its channel may confirm nothing after it.
+   * A new channel mends that without a break, and shows that the broker answers.
+   */
+  async #replaceChannel(): Promise<void> {
+    const { connection, life, logger } = this.#parts;
+    await this.#durable.close();
+    this.#durable = this.#adopt(guard(await connection.createConfirmChannel(), life));
+    this.#silent = false;
+    logger.info("The broker answers again.");
   }
 
   #onBlocked(reason: string): void {
     this.#parts.logger.warn(BLOCKED, { reason });
     this.#blocked = true;
-    clearTimeout(this.#late?.giveUp);
-    this.#late = undefined;
     this.#confirms.rejectAll(BLOCKED);
   }
 

@@ -21,8 +21,8 @@ export class Life implements Lifeline {
 
   readonly fail = (reason: unknown): void => this.#controller.abort(reason);
 
-  async watch(work: Promise<unknown>): Promise<void> {
-    const timer = setTimeout(this.fail, REQUEST_TIMEOUT_MS, "it did not answer a request").unref();
+  async watch(work: Promise<unknown>, timeoutMs: number = REQUEST_TIMEOUT_MS): Promise<void> {
+    const timer = setTimeout(this.fail, timeoutMs, "it did not answer a request").unref();
     await work.catch(this.fail);
     clearTimeout(timer);
   }

@@ -19,6 +19,9 @@ const FIRST_RETRY_MS = 50;
 const LONGEST_RETRY_MS = 1000;
 /** A session that lasted this long was healthy, so its end is news and the next try comes quickly. */
 const HEALTHY_MS = 5000;
+/** A cluster that is losing a node can leave a request hanging that it would answer at once if asked again. */
+const FIRST_SETUP_MS = 3000;
+const LONGEST_SETUP_MS = 30_000;
 const REMIND_EVERY_MS = 60_000;
 const GOODBYE_MS = 2000;
 
@@ -140,7 +143,7 @@ export class AmqpBroker implements Broker {
     let failures = 0;
     while (true) {
       for (const url of urls) {
-        if (await this.#runSession(url)) failures = 0;
+        if (await this.#runSession(url, failures)) failures = 0;
         const pause = Math.min(FIRST_RETRY_MS * 2 ** Math.floor(failures++ / urls.length), LONGEST_RETRY_MS);
         await sleep(pause * (0.5 + Math.random() / 2), undefined, { signal }).catch(() => {});
         if (signal.aborted) return;
@@ -149,7 +152,7 @@ export class AmqpBroker implements Broker {
   }
 
   /** Runs until the session ends, and says whether it was a healthy one. */
-  async #runSession(url: string): Promise<boolean> {
+  async #runSession(url: string, failures: number): Promise<boolean> {
     const life = new Life();
     this.#life = life;
     life.signal.addEventListener("abort", () => this.#onBreak());
@@ -162,7 +165,8 @@ export class AmqpBroker implements Broker {
       return false;
     }
 
-    await Promise.race([life.watch(this.#restore(connections, life)), life.ended]);
+    const patience = Math.min(FIRST_SETUP_MS + failures * 1000, LONGEST_SETUP_MS);
+    await Promise.race([life.watch(this.#restore(connections, life), patience), life.ended]);
     const wasUp = !life.signal.aborted && !this.#closed.signal.aborted;
     if (wasUp) this.#onUp(url);
     const upSince = performance.now();
