@@ -1,9 +1,8 @@
 import { type AgentTask, Fatal } from "a2a-mesh";
-import { clip } from "../common/markdown.ts";
 import { dataPart } from "../common/parts.ts";
 import { type Research, research } from "../common/passage.ts";
 import { answerReport } from "../common/report.ts";
-import { maskSecrets } from "../common/secrets.ts";
+import { remarksOf } from "./contribution.ts";
 import { consult, publishReport, type Reply } from "./team.ts";
 
 export async function answerQuestion(
@@ -32,7 +31,6 @@ async function sourcesOf(reply: Reply): Promise<Research> {
   }
   const found = dataPart(reply.content, research);
   if (found) return found;
-  const { text, data } = reply.content;
-  const quote = clip(await maskSecrets(text || data.map((part) => JSON.stringify(part)).join("\n")), 2000);
+  const quote = await remarksOf(reply.content);
   return research.parse({ passages: quote ? [{ source: `agent ${reply.name}`, quote, score: 0 }] : [] });
 }

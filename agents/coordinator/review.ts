@@ -1,29 +1,18 @@
 import { type AgentTask, askApproval } from "a2a-mesh";
-import { type Finding, review } from "../common/finding.ts";
-import { clip } from "../common/markdown.ts";
 import { dataPart } from "../common/parts.ts";
 import { type Research, research } from "../common/passage.ts";
 import { judge, loadPolicy } from "../common/policy.ts";
 import { reviewReport, wholeReport } from "../common/report.ts";
-import { maskSecrets } from "../common/secrets.ts";
-import type { AgentOutcome, Verdict } from "../common/verdict.ts";
+import type { Verdict } from "../common/verdict.ts";
+import { contributionOf, REQUIRED } from "./contribution.ts";
 import { wantsApproval } from "./options.ts";
 import type { ChangeRequest } from "./request.ts";
 import { sarifFile } from "./sarif.ts";
 import { consult, publishReport, type Reply, SPECIALISTS } from "./team.ts";
 
-/** Without both of these, nothing is approved. */
-const REQUIRED = ["security", "compliance"];
-
 /** The verdict and the SARIF each repeat the findings, and must fit a result of 10 MiB together. */
 const FINDINGS_BYTES = 2 * 1024 * 1024;
 const EXCEPTED_BYTES = 256 * 1024;
-
-interface Contribution {
-  outcome: AgentOutcome;
-  findings: Finding[];
-  complete: boolean;
-}
 
 export async function reviewChange(task: AgentTask, request: ChangeRequest, guests: string[]): Promise<void> {
   const team = request.size.files === 0 ? [] : [...SPECIALISTS, ...guests];
@@ -60,29 +49,6 @@ async function decide(request: ChangeRequest, replies: Reply[]): Promise<Verdict
     excepted: asManyAsFit(excepted, EXCEPTED_BYTES),
     omitted: findings.length - listed.length || undefined,
   };
-}
-
-async function contributionOf(reply: Reply): Promise<Contribution> {
-  if ("failure" in reply) return { outcome: reply.failure, findings: [], complete: false };
-  const { name, content } = reply;
-  const reviewed = dataPart(content, review);
-  if (!reviewed && REQUIRED.includes(name)) {
-    const error = "Its answer holds no list of findings.";
-    return { outcome: { name, state: "failed", skipped: [], error }, findings: [], complete: false };
-  }
-  const { engine, skipped = [], notes } = reviewed ?? dataPart(content, research) ?? {};
-  const remarks = engine ? undefined : clip(await maskSecrets(content.text), 2000) || undefined;
-  const findings = (reviewed?.findings ?? []).map((finding) => ({ ...finding, agent: name }));
-  return {
-    outcome: { name, state: "completed", engine, skipped, notes: notes?.length ? notes : undefined, remarks },
-    findings: REQUIRED.includes(name) ? findings : await Promise.all(findings.map(masked)),
-    complete: !reviewed?.incomplete,
-  };
-}
-
-/** The built-in reviewers mask their own findings. A user's agent may not. */
-async function masked(finding: Finding): Promise<Finding> {
-  return { ...finding, message: await maskSecrets(finding.message), fix: await maskSecrets(finding.fix) };
 }
 
 function sourcesIn(replies: Reply[]): Research | undefined {

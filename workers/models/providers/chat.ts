@@ -1,19 +1,44 @@
-import type { ChatCompletionStreamParams } from "openai/lib/ChatCompletionStream";
-import type { ChatCompletion, ChatCompletionMessageParam } from "openai/resources/chat/completions";
-import { type ModelReply, type ModelRequest, type Provider, systemWithSchema, type Turn } from "../conversation.ts";
+import type {
+  ChatCompletionChunk,
+  ChatCompletionCreateParamsStreaming,
+  ChatCompletionMessageParam,
+} from "openai/resources/chat/completions";
+import {
+  type ModelReply,
+  type ModelRequest,
+  type Provider,
+  systemWithSchema,
+  type ToolCall,
+  type Turn,
+} from "../conversation.ts";
 import { isOpenAiItself } from "../settings.ts";
 import { client, outputFormat, promptCacheKey } from "./openai.ts";
 
+// The SDK's stream helper would parse the answer too, and throw away one that is malformed or truncated.
 export const send: Provider = async (model, request, { signal, onText }) => {
-  const stream = client().chat.completions.stream(body(model, request), { signal });
-  for await (const chunk of stream) {
-    const delta = chunk.choices[0]?.delta?.content;
-    if (delta) await onText(delta);
+  const calls: ToolCall[] = [];
+  let text = "";
+  let refusal = "";
+  let finish: string | undefined;
+  let usage: ChatCompletionChunk["usage"];
+  for await (const chunk of await client().chat.completions.create(body(model, request), { signal })) {
+    const { delta, finish_reason } = chunk.choices?.[0] ?? {};
+    for (const piece of delta?.tool_calls ?? []) extend(calls, piece);
+    text += delta?.content ?? "";
+    refusal += delta?.refusal ?? "";
+    finish = finish_reason || finish;
+    usage = chunk.usage ?? usage;
+    if (delta?.content) await onText(delta.content);
   }
-  return reply(await stream.finalChatCompletion());
+  if (!finish) throw new Error("The stream ended before the answer did.");
+  return {
+    turn: { role: "assistant", text, calls: Object.values(calls) },
+    halt: refusal ? { reason: "refused", detail: refusal } : halt(finish),
+    usage: { input: usage?.prompt_tokens ?? 0, output: usage?.completion_tokens ?? 0 },
+  };
 };
 
-function body(model: string, request: ModelRequest): ChatCompletionStreamParams {
+function body(model: string, request: ModelRequest): ChatCompletionCreateParamsStreaming {
   const system = systemWithSchema(request);
   const tools = request.tools.map(({ name, description, schema }) => ({
     type: "function" as const,
@@ -24,6 +49,7 @@ function body(model: string, request: ModelRequest): ChatCompletionStreamParams 
   return {
     model,
     messages: [...(system ? [{ role: "system" as const, content: system }] : []), ...request.turns.flatMap(messages)],
+    stream: true,
     stream_options: { include_usage: true },
     ...(isOpenAiItself()
       ? { max_completion_tokens: request.maxTokens, prompt_cache_key: promptCacheKey(request) }
@@ -42,24 +68,16 @@ function messages(turn: Turn): ChatCompletionMessageParam[] {
   return [{ role: "assistant", content: turn.text || null, ...(calls.length > 0 && { tool_calls: calls }) }];
 }
 
-function reply({ choices: [choice], usage }: ChatCompletion): ModelReply {
-  if (!choice) throw new Error("The stream held no answer.");
-  const { content, tool_calls } = choice.message;
-  return {
-    turn: {
-      role: "assistant",
-      text: content ?? "",
-      calls: (tool_calls ?? [])
-        .filter((call) => call.type === "function")
-        .map((call) => ({ id: call.id, name: call.function.name, arguments: call.function.arguments })),
-    },
-    halt: halt(choice),
-    usage: { input: usage?.prompt_tokens ?? 0, output: usage?.completion_tokens ?? 0 },
-  };
+/** Some servers send each call whole, with no index or no id. */
+function extend(calls: ToolCall[], piece: ChatCompletionChunk.Choice.Delta.ToolCall): void {
+  const index = piece.index ?? (piece.function?.name ? calls.length : calls.length - 1);
+  const call = calls[index] ?? { id: piece.id || `call_${crypto.randomUUID().slice(0, 8)}`, name: "", arguments: "" };
+  call.name ||= piece.function?.name ?? "";
+  call.arguments += piece.function?.arguments ?? "";
+  calls[index] = call;
 }
 
-function halt({ finish_reason, message }: ChatCompletion.Choice): ModelReply["halt"] {
-  if (message.refusal) return { reason: "refused", detail: message.refusal };
-  if (finish_reason === "content_filter") return { reason: "refused", detail: finish_reason };
-  return finish_reason === "length" ? { reason: "truncated", detail: finish_reason } : undefined;
+function halt(finish: string): ModelReply["halt"] {
+  if (finish === "content_filter") return { reason: "refused", detail: finish };
+  return finish === "length" ? { reason: "truncated", detail: finish } : undefined;
 }

@@ -6,12 +6,17 @@ import { client, outputFormat, promptCacheKey } from "./openai.ts";
 
 const LEAST_OUTPUT_TOKENS = 16;
 
+// The SDK's stream helper would parse the answer too, and throw away a malformed one that could be repaired.
 export const send: Provider = async (model, request, { signal, onText }) => {
-  const stream = client().responses.stream({ ...body(model, request), stream: true }, { signal });
+  const stream = await client().responses.create({ ...body(model, request), stream: true }, { signal });
   for await (const event of stream) {
     if (event.type === "response.output_text.delta") await onText(event.delta);
+    if (event.type === "response.completed" || event.type === "response.incomplete")
+      return reply(model, event.response);
+    if (event.type === "response.failed") throw new Error(event.response.error?.message ?? "The response failed.");
+    if (event.type === "error") throw new Error(event.message);
   }
-  return reply(model, await stream.finalResponse());
+  throw new Error("The stream ended before the answer did.");
 };
 
 function body(model: string, request: ModelRequest): ResponseCreateParamsBase {
@@ -65,9 +70,8 @@ function reply(model: string, response: Response): ModelReply {
   };
 }
 
-function halt({ status, incomplete_details, error }: Response): ModelReply["halt"] {
-  if (status === "completed") return undefined;
-  if (status !== "incomplete") throw new Error(error?.message ?? "The stream ended before the answer did.");
+function halt({ status, incomplete_details }: Response): ModelReply["halt"] {
+  if (status !== "incomplete") return undefined;
   const detail = incomplete_details?.reason ?? "no reason given";
   return { reason: detail === "content_filter" ? "refused" : "truncated", detail };
 }
