@@ -116,7 +116,7 @@ function nodeRecipe(host: Host, name: string, { port = freePort(), config }: Nod
     RABBITMQ_LOGS: "-",
     // Files of its own keep the node from reading the system's.
     RABBITMQ_CONFIG_FILE: file("rabbitmq.conf", configLines(settings)),
-    RABBITMQ_ADVANCED_CONFIG_FILE: file("advanced.config", "[].\n"),
+    RABBITMQ_ADVANCED_CONFIG_FILE: file("advanced.config", advancedConfig(config?.consumer_timeout)),
     RABBITMQ_CONF_ENV_FILE: file("rabbitmq-env.conf", ""),
     RABBITMQ_ENABLED_PLUGINS_FILE: file("enabled_plugins", "[].\n"),
     // With this the script becomes the Erlang process, instead of staying as its parent.
@@ -130,4 +130,10 @@ function nodeRecipe(host: Host, name: string, { port = freePort(), config }: Nod
   };
   const logFile = join(folder, "broker.log");
   return { name: "RabbitMQ", port, command: [host.server], cwd: folder, env, logFile, setBlocked };
+}
+
+/** RabbitMQ looks for overdue acks once a minute, which would hide a shorter `consumer_timeout`. */
+function advancedConfig(consumerTimeoutMs: string | number = Number.POSITIVE_INFINITY): string {
+  const tickMs = Math.min(Math.ceil(Number(consumerTimeoutMs) / 4), 60_000);
+  return `[{rabbit, [{channel_tick_interval, ${tickMs}}]}].\n`;
 }

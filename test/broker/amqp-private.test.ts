@@ -19,12 +19,14 @@ import {
 
 setDefaultTimeout(TEST_TIMEOUT_MS);
 
+const ACK_TIMEOUT_MS = 2000;
+
 describePrivateBroker("AMQP faults of the broker itself", (start) => {
   let node: BrokerNode;
   const brokers: AmqpBroker[] = [];
 
   beforeAll(async () => {
-    node = await start();
+    node = await start({ config: { consumer_timeout: ACK_TIMEOUT_MS } });
   });
   afterEach(() => Promise.all(brokers.splice(0).map((broker) => broker.close())));
   afterAll(() => node[Symbol.asyncDispose]());
@@ -67,6 +69,16 @@ describePrivateBroker("AMQP faults of the broker itself", (start) => {
     await broker.append("taken");
   });
 
+  test("a job held past the ack timeout is a break, and comes back", async () => {
+    const { broker, seen } = open();
+    const queue = taking(broker, "work.a", 1);
+    await whenUp(broker);
+    await broker.enqueue("work.a", "job");
+    await until(() => queue.jobs.length >= 2);
+    expect(seen.slice(0, 3)).toEqual(["up", "down", "up"]);
+    expect(queue.jobs[1]).toMatchObject({ body: "job", redelivered: true });
+  });
+
   test("after kill -9 of the broker nothing confirmed is lost, and everything is restored", async () => {
     const { broker, seen } = open();
     const [queue, topic] = [taking(broker, "work.a", 1), hearing(broker, "t")];
@@ -74,15 +86,16 @@ describePrivateBroker("AMQP faults of the broker itself", (start) => {
     // RabbitMQ saves a new stream's definition on a timer, and gives no sign of it. Killed sooner, it loses the stream.
     await Bun.sleep(3000);
     await Promise.all([broker.append("record"), broker.enqueue("work.a", "job")]);
-    await until(() => queue.jobs.length === 1);
+    await until(() => queue.jobs.length > 0);
 
     await node.kill();
-    await until(() => seen.includes("down"));
+    await until(() => seen.at(-1) === "down");
+    queue.jobs.length = 0;
     const log = reading(broker);
     await node.restart();
-    await until(() => log.records.length && queue.jobs.length === 2);
+    await until(() => log.records.length && queue.jobs.length);
     broker.signal("t", "signal");
     await until(() => topic.heard.length);
-    expect([log.records, queue.bodies(), seen.at(-1)]).toEqual([["record"], ["job", "job"], "up"]);
+    expect([log.records, queue.bodies()[0]]).toEqual([["record"], "job"]);
   });
 });
