@@ -1,0 +1,75 @@
+import type { ChangedFile, DiffLine, Hunk } from "../../common/change.ts";
+import type { Audit } from "../audit.ts";
+import { isIntroduced, newSide, oldSide } from "../excerpt.ts";
+import { fragmentsOf } from "./fragments.ts";
+import { type CodeRule, reportMatch } from "./rule.ts";
+import { type Dialect, dialectsFor, search } from "./syntax.ts";
+
+/** Well within the time that the coordinator waits, so that the findings so far still arrive. */
+const TIME_LIMIT_MS = 120_000;
+
+interface Sighting {
+  rule: CodeRule;
+  line: DiffLine;
+  /** The same for the same code, however it is laid out. */
+  identity: string;
+}
+
+export async function checkCode(files: ChangedFile[], rules: CodeRule[], audit: Audit): Promise<void> {
+  const deadline = AbortSignal.timeout(TIME_LIMIT_MS);
+  for (const file of files) {
+    await checkFile(file, rules, audit, deadline);
+    if (!deadline.aborted) continue;
+    audit.gap(`The code rules ran out of time in ${file.path}, and did not check the rest. Review a smaller change.`);
+    return;
+  }
+}
+
+async function checkFile(file: ChangedFile, all: CodeRule[], audit: Audit, deadline: AbortSignal): Promise<void> {
+  const reported = new Set<string>();
+  for (const dialect of dialectsFor(file.path, file.hunks[0]?.lines[0]?.text ?? "")) {
+    const rules = all.filter(({ language }) => dialect.languages.includes(language));
+    const added = await sightings(file.hunks, newSide, { dialect, rules, audit, deadline });
+    if (added.length === 0) continue;
+    const matched = [...new Set(added.map(({ rule }) => rule))];
+    const removed = await sightings(file.hunks, oldSide, { dialect, rules: matched, audit, deadline });
+
+    // Code that was only moved or reformatted is not new: each removed match cancels one like it.
+    const moved = Map.groupBy(removed, ({ identity }) => identity);
+    for (const { rule, line, identity } of added) {
+      const fault = `${line.line} ${rule.cwe} ${rule.severity}`;
+      if (moved.get(identity)?.pop() || !isIntroduced(line) || reported.has(fault)) continue;
+      reported.add(fault);
+      reportMatch(rule, file.path, line.line, audit);
+    }
+  }
+}
+
+interface Search {
+  dialect: Dialect;
+  rules: CodeRule[];
+  audit: Audit;
+  deadline: AbortSignal;
+}
+
+/** The matches that touch a changed line, on one side of the hunks. */
+async function sightings(hunks: Hunk[], side: (hunk: Hunk) => DiffLine[], options: Search): Promise<Sighting[]> {
+  const { dialect, rules, audit, deadline } = options;
+  const found = new Map<string, Sighting>();
+  for (const hunk of hunks) {
+    const rows = side(hunk);
+    // Removed lines that follow each other share a number, so places are told apart by position.
+    const positions = new Map(rows.map((row, index) => [row, index]));
+    for (const { code, lines } of fragmentsOf(rows, dialect)) {
+      await audit.breathe();
+      if (deadline.aborted) return [...found.values()];
+      for (const { rule, first, last, text } of await search(code, dialect.grammar, rules)) {
+        const line = lines.slice(first, last + 1).find(({ kind }) => kind !== "context");
+        if (!line) continue;
+        const identity = `${rule.id} ${Bun.hash(text.replace(/[\s;,]/g, "").replaceAll("'", '"'))}`;
+        found.set(`${line.line} ${positions.get(line)} ${identity}`, { rule, line, identity });
+      }
+    }
+  }
+  return [...found.values()];
+}
