@@ -20,9 +20,11 @@ export async function startLavinMq(options: NodeOptions = {}): Promise<BrokerNod
   if (!binary) throw new Error("LavinMQ is not installed: found no lavinmq on the PATH.");
   const { path: folder, release } = workFolder(options.folder);
   const port = options.port ?? freePort();
+  // It looks for overdue acks once a minute, which would hide a shorter timeout.
+  const ackChecks = { consumer_timeout_loop_interval: options.config?.consumer_timeout ? 1 : 60 };
 
   const configure = (freeDiskMin: number): void => {
-    const main = { ...NO_DELAY, free_disk_min: freeDiskMin, ...options.config };
+    const main = { ...NO_DELAY, ...ackChecks, free_disk_min: freeDiskMin, ...options.config };
     const sections = {
       main: { data_dir: "data", control_unix_path: "control.sock", metrics_http_port: -1, ...main },
       amqp: { bind: LOOPBACK, port, tls_port: -1 },

@@ -52,7 +52,7 @@ describePrivateBroker("AMQP faults of the broker itself", (start) => {
     expect(vhost.lines[0]).toContain(`The broker at ${node.url}/missing refused the vhost`);
   });
 
-  test("while publishers are blocked, publishing is refused and jobs still flow", async () => {
+  test("while publishers are blocked, publishing is refused and no job is lost", async () => {
     const { broker } = open();
     await whenUp(broker);
     await Promise.all(numbered("job", 3).map((job) => broker.enqueue("work.a", job)));
@@ -63,10 +63,12 @@ describePrivateBroker("AMQP faults of the broker itself", (start) => {
 
     const done: string[] = [];
     broker.consume("work.a", 1, (job) => done.push(job.body) && job.ack());
-    await until(() => done.length === 3);
+    // LavinMQ closes the channel instead of blocking, and declares no queue meanwhile: there the link stays down.
+    if (node.name === "RabbitMQ") await until(() => done.length === 3);
     await node.unblock();
-    await whenUp(broker);
+    await until(() => done.length === 3 && !broker.trouble);
     await broker.append("taken");
+    expect(done).toEqual(numbered("job", 3));
   });
 
   test("a job held past the ack timeout is a break, and comes back", async () => {
