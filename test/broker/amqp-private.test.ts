@@ -1,4 +1,5 @@
 import { afterAll, afterEach, beforeAll, expect, setDefaultTimeout, test } from "bun:test";
+import { connect } from "amqplib";
 import type { BrokerNode } from "../../scripts/local-broker/node.ts";
 import { AmqpBroker } from "../../shared/broker/amqp.ts";
 import { BrokerUnavailable } from "../../shared/broker/broker.ts";
@@ -31,13 +32,9 @@ describePrivateBroker("AMQP faults of the broker itself", (start) => {
   afterEach(() => Promise.all(brokers.splice(0).map((broker) => broker.close())));
   afterAll(() => node[Symbol.asyncDispose]());
 
-  const open = (url = node.url) => {
+  const open = (url = node.url, namespace: string = crypto.randomUUID()) => {
     const logger = recordingLogger();
-    const broker = new AmqpBroker(
-      [url],
-      { namespace: crypto.randomUUID(), logMaxAgeMs: HOUR, livenessMs: 90_000 },
-      logger,
-    );
+    const broker = new AmqpBroker([url], { namespace, logMaxAgeMs: HOUR, livenessMs: 90_000 }, logger);
     brokers.push(broker);
     return { broker, lines: logger.lines, seen: links(broker) };
   };
@@ -72,7 +69,13 @@ describePrivateBroker("AMQP faults of the broker itself", (start) => {
   });
 
   test("a job held past the ack timeout is a break, and comes back", async () => {
-    const { broker, seen } = open();
+    // LavinMQ 2.9.1 heeds only a queue's own timeout, and RabbitMQ 3.10 only the server's.
+    const operator = await connect(node.url);
+    const timeout = { "x-queue-type": "quorum", "x-consumer-timeout": ACK_TIMEOUT_MS };
+    await (await operator.createChannel()).assertQueue("slow.work.a", { arguments: timeout });
+    await operator.close();
+
+    const { broker, seen } = open(node.url, "slow");
     const queue = taking(broker, "work.a", 1);
     await whenUp(broker);
     await broker.enqueue("work.a", "job");
