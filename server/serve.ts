@@ -59,8 +59,13 @@ export async function serve(
 
   try {
     const server = listen(settings, { service, identify, eventStreams });
+    const url = urlOf(settings.HOST, server);
     listeners.push({ close: () => drain(server) });
-    return { url: urlOf(settings.HOST, server), gateway, close };
+    if (settings.MESH_GRPC_PORT !== undefined) {
+      const { listenGrpc } = await import("./a2a/grpc.ts");
+      listeners.push(await listenGrpc(service, identify, url, settings.MESH_GRPC_PORT));
+    }
+    return { url, gateway, close };
   } catch (error) {
     await close();
     throw error;

@@ -4,6 +4,7 @@ import { Fault, TRANSPORT_FAULT } from "../a2a/fault.ts";
 import { isRecord } from "../a2a/fields.ts";
 import { askedVersion, perform, type Web } from "./binding.ts";
 import { readJson } from "./body.ts";
+import { refusedStream } from "./sse.ts";
 
 type RequestId = string | number | null;
 
@@ -32,8 +33,11 @@ export async function answerJsonRpc(c: Context, { service, identify, eventStream
     return eventStreams.respond(outcome.stream, framing, c.req.raw.signal, outcome.headers);
   } catch (error) {
     const fault = service.faultOf(error);
-    const status = fault.code === TRANSPORT_FAULT ? fault.httpStatus : 200;
-    return Response.json(failure(fault), { status, headers: fault.headers });
+    const { code, httpStatus, headers } = fault;
+    if (code === TRANSPORT_FAULT) return Response.json(failure(fault), { status: httpStatus, headers });
+    // A client of 0.3 that expects a stream reads an error from nothing else.
+    const expectsStream = version === "0.3" && c.req.header("accept") === "text/event-stream";
+    return expectsStream ? refusedStream(failure(fault)) : Response.json(failure(fault));
   }
 }
 

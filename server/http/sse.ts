@@ -43,7 +43,7 @@ export class EventStreams {
         if (signal.aborted) return;
         if (event) return controller.enqueue(frame(event));
       } catch (error) {
-        controller.enqueue(Buffer.from(`event: error\ndata: ${JSON.stringify(framing.error(error))}\n\n`));
+        controller.enqueue(errorFrame(framing.error(error)));
       }
       this.open.delete(controller);
       controller.close();
@@ -60,4 +60,13 @@ export class EventStreams {
   private ping(): void {
     for (const controller of this.open) if ((controller.desiredSize ?? 0) > 0) controller.enqueue(PING);
   }
+}
+
+/** A stream of nothing but an error. */
+export function refusedStream(error: unknown): Response {
+  return new Response(errorFrame(error), { headers: HEADERS });
+}
+
+function errorFrame(error: unknown): Buffer<ArrayBuffer> {
+  return Buffer.from(`event: error\ndata: ${JSON.stringify(error)}\n\n`);
 }
