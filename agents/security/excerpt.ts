@@ -1,13 +1,25 @@
-import type { DiffLine, Hunk } from "../common/change.ts";
+import type { ChangedFile, DiffLine, Hunk } from "../common/change.ts";
 
 /** A hunk's lines as they read after the change. */
 export function newSide(hunk: Hunk): DiffLine[] {
   return hunk.lines.filter(({ kind }) => kind !== "removed");
 }
 
-/** A hunk's lines as they read before the change. */
+/** A hunk's lines as they read before the change, and before the series if it is one commit of several. */
 export function oldSide(hunk: Hunk): DiffLine[] {
-  return hunk.lines.filter(({ kind }) => kind !== "added");
+  return hunk.lines.filter(({ kind, undone }) => kind !== "added" && !undone);
+}
+
+export function isChanged({ kind }: DiffLine): boolean {
+  return kind !== "context";
+}
+
+/** Gives a test for added lines that the file's change only moved, indented or commented. A removed line counts once. */
+export function movedLines(file: ChangedFile): (line: DiffLine) => boolean {
+  const essence = ({ text }: DiffLine): string => text.trim().split(" # ", 1)[0] ?? "";
+  const removed = file.hunks.flatMap(oldSide).filter(isChanged);
+  const unclaimed = Map.groupBy(removed, essence);
+  return (line) => unclaimed.get(essence(line))?.pop() !== undefined;
 }
 
 /** An added line that no later commit of the series takes back. */

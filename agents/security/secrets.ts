@@ -2,7 +2,7 @@ import type { ChangedFile, DiffLine } from "../common/change.ts";
 import type { Severity } from "../common/finding.ts";
 import { type Certainty, findSecrets, MASK, type Secret } from "../common/secrets.ts";
 import type { Audit } from "./audit.ts";
-import { Excerpt, newSide, oldSide } from "./excerpt.ts";
+import { Excerpt, isChanged, newSide, oldSide } from "./excerpt.ts";
 import { isCode, isDocument, isTest } from "./paths.ts";
 
 /** Tests and documents are full of made-up passwords. A provider's token is as real there as anywhere. */
@@ -48,11 +48,11 @@ export async function checkSecrets(file: ChangedFile, audit: Audit): Promise<voi
 }
 
 async function sightings(lines: DiffLine[], path: string): Promise<Sighting[]> {
-  if (lines.every(({ kind }) => kind === "context")) return [];
+  if (!lines.some(isChanged)) return [];
   const excerpt = new Excerpt(lines);
   const secrets = await findSecrets(excerpt.text, { code: isCode(path) });
   return secrets.flatMap((secret) => {
-    const line = excerpt.linesBetween(secret.start, secret.end).find(({ kind }) => kind !== "context");
+    const line = excerpt.linesBetween(secret.start, secret.end).find(isChanged);
     const value = excerpt.text.slice(secret.start, secret.end).replace(/\s+/g, "");
     return line ? [{ ...secret, value, line }] : [];
   });

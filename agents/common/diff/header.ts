@@ -48,6 +48,9 @@ function readGitHeader(cursor: Cursor): Header {
   const status = fields.has("new file mode") ? "added" : fields.has("deleted file mode") ? "deleted" : "modified";
   const file: ChangedFile = { path: merge ? unquote(names) : gitPath(names), status, binary: false, hunks: [] };
 
+  const [before, after] = (fields.get("index") ?? "").split("..").map((id) => id.slice(0, 7));
+  if (before && after) file.blobs = { before, after };
+
   const source = fields.get("rename from");
   const target = fields.get("rename to") ?? fields.get("copy to");
   if (target) Object.assign(file, { path: unquote(target), status: "added" });

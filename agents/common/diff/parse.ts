@@ -61,7 +61,7 @@ class DiffReader {
 
     this.checkPromisedFiles();
     if (this.files.length === 0) this.problems.push("The diff is empty: it changes no file.");
-    if (this.order && this.commits.length > 1) followSeries(this.filesInOrder());
+    if (this.order && this.commits.length > 1) followSeries(this.filesByCommit(), this.order);
     return { files: this.files, prose: this.prose.join("\n").trim(), problems: this.problems, notes: this.notes };
   }
 
@@ -143,8 +143,7 @@ class DiffReader {
     this.promisedFiles = 0;
   }
 
-  private filesInOrder(): ChangedFile[] {
-    const commits = this.commits.map((start, index) => this.files.slice(start, this.commits[index + 1]));
-    return (this.order === "newest first" ? commits.reverse() : commits).flat();
+  private filesByCommit(): ChangedFile[][] {
+    return this.commits.map((start, index) => this.files.slice(start, this.commits[index + 1]));
   }
 }

@@ -3,7 +3,7 @@ export interface DiffLine {
   text: string;
   /** Counts in the new file. A removed line has the number of the line that follows it there. */
   line: number;
-  /** Added by one commit of a series and removed by a later one: it is in the history, but not in the result. */
+  /** One commit of a series adds it and a later one removes it. Set on both: it is only in the history. */
   undone?: boolean;
 }
 
@@ -16,6 +16,8 @@ export interface ChangedFile {
   oldPath?: string;
   status: "added" | "modified" | "deleted" | "renamed";
   binary: boolean;
+  /** Git's ids of the content before and after, cut to seven digits. */
+  blobs?: { before: string; after: string };
   hunks: Hunk[];
 }
 

@@ -87,7 +87,9 @@ function findAssigned(text: string, code: boolean): Secret[] {
     nameEnd = index + (NAME_END.exec(text)?.[0].length ?? 0);
     const before = text.slice(Math.max(0, index - 60), index);
     const name = `${NAME_START.exec(before)?.[0]}${text.slice(index, nameEnd)}`;
-    const meaning = meaningOf(name);
+    // In "${PASSWORD:?unset}" the colon belongs to the shell.
+    const expansion = text.startsWith("${", nameEnd - name.length - 2) && text[nameEnd] === ":";
+    const meaning = expansion ? undefined : meaningOf(name);
     const assignment = meaning && assignmentAt(text, nameEnd);
     if (!assignment) continue;
     secrets.push(...judgeAssignment(name, meaning, assignment, code));

@@ -6,7 +6,8 @@ const STAND_IN_WORD =
 const TEMPLATE = /\$[{(]|\{\{|#\{|<%|%\(|\{\w*\}|^\$[A-Za-z_]\w*$|^%\w+%?$|^<.*>$|^\[.*\]$|^__\w+__$|^@\w+@$/;
 const REFERENCE =
   /^(?:[a-z][a-z+]{1,15}:\/\/|arn:|urn:|sha\d{1,3}[-:]|\$2[aby]\$|\$argon2|pbkdf2|ENC[[(]|[~^<>=v]{0,2}\d+\.\d+|\.{1,2}\/|~\/|--?[a-z]+)/;
-const PATTERN = /\\[dws]|\[\^|\(\?|\.[*+]|[aA0]-[zZ9]\]/;
+/** A regular expression, or the code that follows a string which ends in "password: ". */
+const CODE = /\\[dws]|\[\^|\(\?|\.[*+]|a-z|A-Z|0-9|^[),;\]}]|^\+.*\+$/;
 const KEYWORD = /^(?:true|false|null|none|nil|undefined|string|required|optional|hidden|include|default|inherit)$/i;
 const PIECE = /[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+/g;
 
@@ -50,7 +51,7 @@ function isRandom(value: string, leastLength: number): boolean {
 
 function isNoSecret(value: string): boolean {
   if (/[^!-~]/.test(value) || new Set(value).size < 4) return true;
-  if ([STAND_IN, TEMPLATE, REFERENCE, PATTERN, KEYWORD].some((pattern) => pattern.test(value))) return true;
+  if ([STAND_IN, TEMPLATE, REFERENCE, CODE, KEYWORD].some((pattern) => pattern.test(value))) return true;
   if (/abcdefg|01234567|12345678/i.test(value) && value.length >= 12) return true;
   const marked = wordsOf(value).some((word) => STAND_IN_WORD.test(word));
   return (marked && (value.length < 20 || isWordy(value))) || (value.includes("/") && isWordy(value));

@@ -1,6 +1,6 @@
 import type { ChangedFile, DiffLine, Hunk } from "../../common/change.ts";
 import type { Audit } from "../audit.ts";
-import { isIntroduced, newSide, oldSide } from "../excerpt.ts";
+import { isChanged, isIntroduced, newSide, oldSide } from "../excerpt.ts";
 import { fragmentsOf } from "./fragments.ts";
 import { type CodeRule, reportMatch } from "./rule.ts";
 import { type Dialect, dialectsFor, search } from "./syntax.ts";
@@ -63,9 +63,10 @@ async function sightings(hunks: Hunk[], side: (hunk: Hunk) => DiffLine[], option
     for (const { code, lines } of fragmentsOf(rows, dialect)) {
       await audit.breathe();
       if (deadline.aborted) return [...found.values()];
-      for (const { rule, first, last, text } of await search(code, dialect.grammar, rules)) {
-        const line = lines.slice(first, last + 1).find(({ kind }) => kind !== "context");
-        if (!line) continue;
+      for (const { rule, row, first, last, text } of await search(code, dialect.grammar, rules)) {
+        const changed = lines.slice(first, last + 1).find(isChanged);
+        if (!changed) continue;
+        const line = lines.slice(row, row + 1).find(isChanged) ?? changed;
         const identity = `${rule.id} ${Bun.hash(text.replace(/[\s;,]/g, "").replaceAll("'", '"'))}`;
         found.set(`${line.line} ${positions.get(line)} ${identity}`, { rule, line, identity });
       }

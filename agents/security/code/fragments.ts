@@ -11,6 +11,9 @@ export interface Fragment {
 const LONGEST_FRAGMENT = 12_000;
 const OVERLAP = 1500;
 const LONGEST_ROW = 1000;
+const BRACKET_OR_TEXT = /[()[\]{}]|\\.|"[^"\n]*"|'[^'\n]*'|\/\/.*|# .*/g;
+const CLOSERS = new Map(Object.entries({ "(": ")", "[": "]", "{": "}" }));
+const OPTION = /^\s{1,80}["']?\w{1,60}["']?([:=]) ?[\w."']{1,80},?$/;
 
 /** Cuts one side of a hunk into pieces that parse as well as a piece of a file can. */
 export function* fragmentsOf(side: DiffLine[], dialect: Dialect): Generator<Fragment> {
@@ -20,7 +23,10 @@ export function* fragmentsOf(side: DiffLine[], dialect: Dialect): Generator<Frag
     const lines = rows.slice(start, end);
     if (lines.some(({ kind }) => kind !== "context")) {
       const code = lines.map(({ text }) => text).join("\n");
-      for (const reading of readingsOf(code, dialect, lines[0]?.line === 1)) yield { code: reading, lines };
+      const atFileStart = lines[0]?.line === 1;
+      const readings = readingsOf(code, dialect, atFileStart);
+      for (const reading of new Set([...readings, ...readings.map(balanced)])) yield { code: reading, lines };
+      if (!atFileStart) yield { code: lines.map((line) => optionAlone(line, dialect)).join("\n"), lines };
     }
     if (end >= rows.length) return;
     start = Math.max(start + 1, advance(rows, end - 1, -1, OVERLAP) + 1);
@@ -55,6 +61,26 @@ function readingsOf(code: string, { grammar }: Dialect, atFileStart: boolean): s
   if (/^[ \t]*\*(?:[ /]|\n)/.test(code)) return [`/*${code}${code.includes("*/") ? "" : "*/"}`];
   // Backticks do not tell an opening from a closing, so with one unpaired both readings are searched.
   return code.split("`").length % 2 === 0 ? [code, `\`${code}`] : [code];
+}
+
+/** Drops the brackets that open above the fragment and closes those left open, as a call with a callback often is. */
+function balanced(code: string): string {
+  const open: string[] = [];
+  const kept = code.replace(BRACKET_OR_TEXT, (token) => {
+    const closer = CLOSERS.get(token);
+    if (closer) open.push(closer);
+    else if (token.length === 1 && ")]}".includes(token)) return open.at(-1) === token ? (open.pop() ?? "") : " ";
+    return token;
+  });
+  return open.length > 0 ? `${kept}\n${open.reverse().join("")}` : kept;
+}
+
+/** An option such as `verify=False,` means nothing without the call or literal that opens above the hunk. */
+function optionAlone({ kind, text }: DiffLine, { grammar }: Dialect): string {
+  const separator = kind === "context" ? undefined : OPTION.exec(text)?.[1];
+  if (separator === "=") return grammar === "python" ? `call(${text})` : "";
+  if (separator === ":") return grammar === "go" ? `var _ = T{${text.trim()}}` : `_ = {${text}};`;
+  return "";
 }
 
 function beginsInDocstring(code: string): boolean {

@@ -1,6 +1,6 @@
 import type { ChangedFile, DiffLine } from "../../common/change.ts";
 import type { Audit } from "../audit.ts";
-import { isIntroduced, newSide } from "../excerpt.ts";
+import { isIntroduced, movedLines, newSide } from "../excerpt.ts";
 import { type LineRule, reportMatch } from "./rule.ts";
 
 /** A long line is searched in overlapping windows, so that even a careless pattern costs little. */
@@ -11,12 +11,11 @@ const MOST_CONTINUATIONS = 8;
 export async function checkLines(file: ChangedFile, all: LineRule[], audit: Audit): Promise<void> {
   const rules = all.filter(({ files }) => files.some((glob) => glob.match(file.path)));
   if (rules.length === 0) return;
-  const removed = file.hunks.flatMap(({ lines }) => lines.filter(({ kind }) => kind === "removed"));
-  const moved = Map.groupBy(removed, ({ text }) => text.trim());
+  const isMoved = movedLines(file);
 
   for (const rows of file.hunks.map(newSide)) {
     for (const [index, row] of rows.entries()) {
-      if (!isIntroduced(row) || moved.get(row.text.trim())?.pop()) continue;
+      if (!isIntroduced(row) || isMoved(row)) continue;
       const command = continued(rows, index);
       for (let start = 0; start < row.text.length; start += WINDOW - OVERLAP) {
         const window = command.slice(start, start + WINDOW);

@@ -16,7 +16,8 @@ export interface Dialect {
 
 export interface Match {
   rule: CodeRule;
-  /** Rows of the searched text, from 0. */
+  /** Rows of the searched text, from 0: where the match starts, and the first and last of its `$AT` part. */
+  row: number;
   first: number;
   last: number;
   text: string;
@@ -66,7 +67,7 @@ export async function search(code: string, grammar: Dialect["grammar"], rules: C
       const text = focus.text();
       if (rule.backtracking && backtrackingOf(text) !== rule.backtracking) continue;
       if (rule.unless?.test(surroundings(rows, start.line))) continue;
-      matches.push({ rule, first: start.line, last: end.line, text });
+      matches.push({ rule, row: node.range().start.line, first: start.line, last: end.line, text });
     }
   }
   return matches;

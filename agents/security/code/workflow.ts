@@ -1,6 +1,6 @@
 import type { ChangedFile } from "../../common/change.ts";
 import type { Audit } from "../audit.ts";
-import { isIntroduced, newSide } from "../excerpt.ts";
+import { isIntroduced, movedLines, newSide } from "../excerpt.ts";
 
 const WORKFLOW = /(?:^|\/)(?:\.(?:github|gitea|forgejo)\/workflows\/[^/]+|action)\.ya?ml$/;
 const KEY = /^([ -]{0,200})([\w-]{1,100}):(?: |$)/;
@@ -13,8 +13,7 @@ const UNTRUSTED =
 /** Finds outsiders' text pasted into a workflow's script. The same expression under `env:` is the remedy. */
 export async function checkWorkflow(file: ChangedFile, audit: Audit): Promise<void> {
   if (!WORKFLOW.test(file.path)) return;
-  const removed = file.hunks.flatMap(({ lines }) => lines.filter(({ kind }) => kind === "removed"));
-  const moved = Map.groupBy(removed, ({ text }) => text.trim());
+  const isMoved = movedLines(file);
 
   for (const rows of file.hunks.map(newSide)) {
     let owner: { name: string; indent: number } | undefined;
@@ -26,7 +25,7 @@ export async function checkWorkflow(file: ChangedFile, audit: Audit): Promise<vo
       // With its key above the hunk, a line that is no "key: value" is taken for part of a script.
       const inScript = owner ? SCRIPT_KEY.test(owner.name) : !row.text.trimStart().startsWith("#");
       if (!inScript || !isIntroduced(row) || !pastesUntrustedText(row.text)) continue;
-      if (moved.get(row.text.trim())?.pop()) continue;
+      if (isMoved(row)) continue;
       audit.report({
         rule: "ci/script-injection",
         severity: "high",

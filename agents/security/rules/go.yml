@@ -164,10 +164,10 @@ rules:
     rule:
       any:
         - regex: '^([\w.]+\.)?InsecureSkipVerify\s*[:=]\s*true$'
-          any: [{ kind: keyed_element }, { kind: labeled_statement }, { kind: assignment_statement }]
+          any: [{ kind: keyed_element }, { kind: assignment_statement }]
         - { kind: call_expression, regex: '^ssh\.InsecureIgnoreHostKey\(\)$' }
     examples:
-      match: ["c := &tls.Config{InsecureSkipVerify: true}", "InsecureSkipVerify: true,", "c.InsecureSkipVerify = true"]
+      match: ["c := &tls.Config{InsecureSkipVerify: true}", "c.InsecureSkipVerify = true"]
       ignore: ["c := &tls.Config{InsecureSkipVerify: false}", "// InsecureSkipVerify: true"]
 
   - id: code/go-weak-cryptography

@@ -142,6 +142,22 @@ rules:
       match: ["text.replace('<', '&lt;')", "name.replace(/\\.\\.\\//g, '')", "page.replace(/<script.*?>/g, '')"]
       ignore: ["text.replace(/</g, '&lt;')", "text.replace('-', '_')"]
 
+  - id: code/js-incomplete-scheme-check
+    language: javascript
+    severity: medium
+    cwe: CWE-184
+    message: Only "javascript:" is refused, while "data:" and "vbscript:" URLs run code too.
+    fix: Parse the URL, and allow only the schemes that you expect.
+    hint: "javascript:"
+    unless: "data:"
+    rule:
+      any: [{ pattern: $_URL.startsWith($AT) }, { pattern: $_URL.indexOf($AT) }, { pattern: $_URL.protocol === $AT }]
+    constraints:
+      AT: { regex: "^.javascript:.$" }
+    examples:
+      match: ["if (url.startsWith('javascript:')) return null"]
+      ignore: ["if (url.startsWith('https:')) return url"]
+
   - id: code/js-message-to-any-origin
     language: javascript
     severity: low

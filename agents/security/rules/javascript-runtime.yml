@@ -28,13 +28,13 @@ rules:
     severity: high
     cwe: CWE-1333
     message: This regular expression can take exponential time on a short text.
-    fix: Rewrite it so that nested repeats cannot match the same characters.
+    fix: Rewrite it so that no repeat can match the same text in two ways.
     hint: '\)[*+{]'
     rule: { matches: pattern }
     backtracking: exponential
     examples:
-      match: ["/^(a+)+$/.test(text)", 'new RegExp("^(\\w+\\s*)*$")']
-      ignore: ['/^(\w+,)*$/.test(text)']
+      match: ["/^(a+)+$/.test(text)", '/"(\\.|[^"])*"/.exec(text)', 'new RegExp("^(\\w+\\s*)*$")']
+      ignore: ['/^(\w+,)*$/.test(text)', '/"(\\.|[^"\\])*"/.exec(text)']
 
   - id: code/js-regex-polynomial
     language: javascript
@@ -206,12 +206,19 @@ rules:
           - has:
               {
                 field: name,
-                regex: &secret "(?i)token|secret|passw|nonce|salt|session|otp|csrf|apikey|uuid|random_?(string|bytes|chars)",
+                regex: &secret "(?i)token|secret|passw|nonce|salt|session|otp|csrf|apikey|uuid|^g?uid$|random_?(string|bytes|chars)",
               }
           - has: { field: left, regex: *secret }
           - has: { field: key, regex: *secret }
+          # Drawing characters from an alphabet is how tokens are made.
+          - { kind: call_expression, has: { field: function, regex: '\.charAt$' } }
     examples:
-      match: ["const token = Math.random().toString(36)", "function makePassword() { return pick(Math.random()) }"]
+      match:
+        [
+          "const token = Math.random().toString(36)",
+          "function makePassword() { return pick(Math.random()) }",
+          "code += letters.charAt(Math.random() * 26)",
+        ]
       ignore: ["const jitter = Math.random() * 100"]
 
   - id: code/js-jwt-unverified
