@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { jsonObject } from "../../shared/message.ts";
 import { Fault } from "./fault.ts";
 
 const MAX_PARTS = 1000;
@@ -8,12 +7,15 @@ const MAX_NESTING = 64;
 const MAX_INT32 = 2 ** 31 - 1;
 const FAULTS_TOLD = 3;
 
+/** Each is compiled when first used, which keeps that cost out of a gateway's start. */
+const compiledSchemas = new Map<z.ZodType, z.ZodType>();
+
 export const text = z.string("must be a string");
 export const flag = z.boolean("must be true or false");
 export const label = text.max(1024, "must be at most 1024 characters long");
 export const id = label.min(1, "must not be empty");
 export const url = text.max(8192, "must be at most 8192 characters long").refine(URL.canParse, "must be a full URL");
-export const object = z.custom<object>((value) => jsonObject.safeParse(value).success, "must be an object");
+export const object = z.custom<object>(isRecord, "must be an object");
 export const metadata = object.optional();
 export const base64 = text.refine(isBase64, "must be base64");
 
@@ -68,11 +70,17 @@ export function validate(schema: z.ZodType, params: unknown): unknown {
     const message = `${field?.slice(0, 100)} is nested more than ${MAX_NESTING} levels deep. Flatten it, or send a file.`;
     throw new Fault("INVALID_PARAMS", message);
   }
-  const result = schema.safeParse(params);
+  const result = compiled(schema).safeParse(params);
   if (result.success) return result.data;
   // Reporting inputs slows zod down, so only a bad request pays for it.
   const issues = schema.safeParse(params, { reportInput: true }).error?.issues ?? [];
   throw new Fault("INVALID_PARAMS", issues.slice(0, FAULTS_TOLD).map(explain).join(" "));
+}
+
+function compiled(schema: z.ZodType): z.ZodType {
+  const fast = compiledSchemas.get(schema) ?? z.compile(schema);
+  compiledSchemas.set(schema, fast);
+  return fast;
 }
 
 function explain({ path, message, input }: z.core.$ZodIssue): string {
