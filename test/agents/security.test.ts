@@ -147,6 +147,11 @@ describe("code rules", () => {
     expect(await found(path, ...lines)).toEqual(expected);
   });
 
+  test("an expression thousands of levels deep does not end the process", async () => {
+    const chain = `+page = ${'"<a>"+b+'.repeat(1400)}c;`;
+    expect(await found("a.js", chain, "+eval(page);")).toContain("high code/js-eval 11");
+  }, 60_000);
+
   test("pasted code is checked without a file name", async () => {
     expect(brief(await review("import os\nos.system(line)\n"))).toEqual(["high code/py-shell-command 2"]);
   });

@@ -7,6 +7,7 @@ import { type Dialect, dialectsFor, search } from "./syntax.ts";
 
 /** Well within the time that the coordinator waits, so that the findings so far still arrive. */
 const TIME_LIMIT_MS = 120_000;
+const MOST_MATCHES = 5000;
 
 interface Sighting {
   rule: CodeRule;
@@ -31,6 +32,7 @@ async function checkFile(file: ChangedFile, all: CodeRule[], audit: Audit, deadl
     const rules = all.filter(({ language }) => dialect.languages.includes(language));
     const added = await sightings(file.hunks, newSide, { dialect, rules, audit, deadline });
     if (added.length === 0) continue;
+    if (added.length >= MOST_MATCHES) audit.gap(`${file.path} has so many matches that its end was not checked.`);
     const matched = [...new Set(added.map(({ rule }) => rule))];
     const removed = await sightings(file.hunks, oldSide, { dialect, rules: matched, audit, deadline });
 
@@ -55,22 +57,23 @@ interface Search {
 /** The matches that touch a changed line, on one side of the hunks. */
 async function sightings(hunks: Hunk[], side: (hunk: Hunk) => DiffLine[], options: Search): Promise<Sighting[]> {
   const { dialect, rules, audit, deadline } = options;
-  const found = new Map<string, Sighting>();
+  const found: Sighting[] = [];
+  // Fragments overlap and are read in several ways, so one match may turn up many times.
+  const seen = new Map<DiffLine, Set<string>>();
   for (const hunk of hunks) {
-    const rows = side(hunk);
-    // Removed lines that follow each other share a number, so places are told apart by position.
-    const positions = new Map(rows.map((row, index) => [row, index]));
-    for (const { code, lines } of fragmentsOf(rows, dialect)) {
+    for (const { code, lines } of fragmentsOf(side(hunk), dialect)) {
       await audit.breathe();
-      if (deadline.aborted) return [...found.values()];
+      if (deadline.aborted || found.length >= MOST_MATCHES) return found;
       for (const { rule, row, first, last, text } of await search(code, dialect.grammar, rules)) {
         const changed = lines.slice(first, last + 1).find(isChanged);
         if (!changed) continue;
         const line = lines.slice(row, row + 1).find(isChanged) ?? changed;
         const identity = `${rule.id} ${Bun.hash(text.replace(/[\s;,]/g, "").replaceAll("'", '"'))}`;
-        found.set(`${line.line} ${positions.get(line)} ${identity}`, { rule, line, identity });
+        const onLine = seen.get(line) ?? new Set();
+        if (!onLine.has(identity)) found.push({ rule, line, identity });
+        seen.set(line, onLine.add(identity));
       }
     }
   }
-  return [...found.values()];
+  return found;
 }

@@ -1,6 +1,6 @@
 import go from "@ast-grep/lang-go";
 import python from "@ast-grep/lang-python";
-import { parseAsync, registerDynamicLanguage } from "@ast-grep/napi";
+import { parseAsync, registerDynamicLanguage, type SgNode } from "@ast-grep/napi";
 import { breather } from "../../common/text.ts";
 import { backtrackingOf } from "./backtracking.ts";
 import type { CodeRule, Language } from "./rule.ts";
@@ -22,6 +22,11 @@ export interface Match {
   last: number;
   text: string;
 }
+
+const NEARBY_ROWS = 15;
+/** A node of this many characters cannot be deep, so only larger ones are measured. */
+const SMALL_NODE = 400;
+const DEEPEST = 100;
 
 const JAVASCRIPT: Dialect = {
   files: /\.(?:[cm]?jsx?|es6|vue|svelte|html?)$/i,
@@ -55,6 +60,7 @@ export async function search(code: string, grammar: Dialect["grammar"], rules: C
   const hinted = rules.filter(({ hint }) => hint?.test(code) ?? true);
   if (hinted.length === 0) return [];
   const root = (await parseAsync(grammar, `${code}\n`)).root();
+  if (isTooDeep(root)) return searchHalves(code, grammar, hinted);
   const rows = code.split("\n");
   const breathe = breather();
   const matches: Match[] = [];
@@ -73,7 +79,32 @@ export async function search(code: string, grammar: Dialect["grammar"], rules: C
   return matches;
 }
 
-const NEARBY_ROWS = 15;
+/** Recursive rules overflow the native stack, and so end the process, on a tree that is thousands of levels deep. */
+function isTooDeep(root: SgNode): boolean {
+  const isLarge = (node: SgNode): boolean => {
+    const { start, end } = node.range();
+    return end.index - start.index > SMALL_NODE;
+  };
+  let level = [root];
+  for (let depth = 0; depth < DEEPEST && level.length > 0; depth++) {
+    level = level.flatMap((node) => node.children().filter(isLarge));
+  }
+  return level.length > 0;
+}
+
+async function searchHalves(code: string, grammar: Dialect["grammar"], rules: CodeRule[]): Promise<Match[]> {
+  const [head, tail] = [code.slice(0, code.length / 2), code.slice(code.length / 2)];
+  const shift = head.split("\n").length - 1;
+  const moveDown = ({ row, first, last, ...match }: Match): Match => ({
+    ...match,
+    row: row + shift,
+    first: first + shift,
+    last: last + shift,
+  });
+  const early = await search(head.toWellFormed(), grammar, rules);
+  const late = await search(tail.toWellFormed(), grammar, rules);
+  return [...early, ...late.map(moveDown)];
+}
 
 /** The code around a row, without its comments: they guard nothing. */
 function surroundings(rows: string[], row: number): string {

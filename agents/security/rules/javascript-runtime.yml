@@ -42,7 +42,7 @@ rules:
     cwe: CWE-1333
     message: Two repeats in this regular expression can match the same characters, so a long text stalls it.
     fix: Make neighbouring repeats exclude each other's characters, or bound them.
-    hint: '[*+].*[*+].*\/|RegExp'
+    hint: &regex '(^|[(=:,\[!&|?;{>\n]|return)[ \t]{0,80}\/[^/*]|RegExp'
     rule: { matches: pattern }
     backtracking: polynomial
     examples:
@@ -55,7 +55,7 @@ rules:
     cwe: CWE-1333
     message: This regular expression starts its repeat afresh at every position, which is quadratic on a long text.
     fix: Anchor it, bound the repeat, or limit the text's length.
-    hint: '[*+].*\/|RegExp'
+    hint: *regex
     rule: { matches: pattern }
     backtracking: quadratic-search
     examples:

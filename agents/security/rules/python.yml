@@ -70,7 +70,7 @@ rules:
     cwe: CWE-89
     message: An SQL statement is built from variables.
     fix: Keep the statement constant, and pass the values as parameters.
-    hint: '\b(select|insert|update|delete|drop)\s'
+    hint: '\b(select\s[^;]{0,1000}?\sfrom\s|insert\s+into|update\s[^;]{0,200}?\sset\s|delete\s+from|drop\s+table)'
     rule:
       matches: built
       regex: '^[fFrR]{0,2}[''"]+\s*((?i:select\s[\s\S]*\sfrom\s[\s\S]*\b(where|order by|limit)|select\s+\*\s+from|insert\s+into|update\s[\s\S]*\sset\s[\s\S]*=|delete\s+from|drop\s+table)|SELECT\s[\s\S]*\sFROM\s)'
