@@ -1,5 +1,6 @@
+import { atMost } from "../shared/clock.ts";
 import type { Foundation } from "./context.ts";
-import { isFinal, isInterrupted, type StatusUpdate, type Task, type Update } from "./fold/state.ts";
+import { isFinal, isInterrupted, type State, type StatusUpdate, type Task, type Update } from "./fold/state.ts";
 import { type Artifact, artifactsOf, type HistoryMessage, messageOf, type TaskView, viewOf } from "./fold/view.ts";
 import { type Caller, maySee, Refusal, scopeOf, unavailable } from "./refusal.ts";
 import type { Replica } from "./replica.ts";
@@ -65,7 +66,10 @@ export class TaskReader {
     for (let seq = after; !signal.aborted; ) {
       const task = this.current(id);
       if (task.seq > seq) {
-        for (const update of this.base.store.updates(task, seq)) yield this.eventOf(task, update, ++seq);
+        for (const update of this.base.store.updates(task, seq)) {
+          this.checkReadable();
+          yield streamEventOf(this.base.store, task, update, ++seq);
+        }
       } else if (task.phase === "ended") {
         return;
       } else {
@@ -76,13 +80,7 @@ export class TaskReader {
 
   /** Catches up with the log if that is quick: reads go on working while the broker is away. */
   async freshen(): Promise<void> {
-    await new Promise<void>((resolve) => {
-      const cancel = this.base.clock.after(FRESHNESS_WAIT_MS, resolve);
-      this.replica
-        .catchUp()
-        .then(resolve, () => resolve())
-        .finally(cancel);
-    });
+    await atMost(this.base.clock, FRESHNESS_WAIT_MS, this.replica.catchUp());
     this.checkReadable();
   }
 
@@ -97,23 +95,22 @@ export class TaskReader {
     const { unreadable } = this.replica;
     if (unreadable) throw unavailable(unreadable);
   }
+}
 
-  private eventOf(task: Task, update: Update, seq: number): StreamEvent {
-    if (update.kind === "status") return { seq, kind: "status", status: update, message: messageOf(task, update, seq) };
-    const id = update.artifact;
-    if (update.kind === "output" && !(update.replace && update.via)) {
-      const artifact = { id, ...(update.details ?? { name: id }), parts: update.parts };
-      return { seq, kind: "artifact", artifact, append: !update.first && !update.replace, last: update.last ?? false };
-    }
-    // A2A cannot take back a part of an artifact, so the rest is sent anew.
-    this.checkReadable();
-    const rest = artifactsOf(this.base.store.updates(task, 0, seq)).find((artifact) => artifact.id === id);
-    return {
-      seq,
-      kind: "artifact",
-      artifact: rest ?? { id, name: id, parts: [{ text: "" }] },
-      append: false,
-      last: false,
-    };
+export function streamEventOf(state: State, task: Task, update: Update, seq: number): StreamEvent {
+  if (update.kind === "status") return { seq, kind: "status", status: update, message: messageOf(task, update, seq) };
+  const id = update.artifact;
+  if (update.kind === "output" && !(update.replace && update.via)) {
+    const artifact = { id, ...(update.details ?? { name: id }), parts: update.parts };
+    return { seq, kind: "artifact", artifact, append: !update.first && !update.replace, last: update.last ?? false };
   }
+  // A2A cannot take back a part of an artifact, so the rest is sent anew.
+  const rest = artifactsOf(state.updates(task, 0, seq)).find((artifact) => artifact.id === id);
+  return {
+    seq,
+    kind: "artifact",
+    artifact: rest ?? { id, name: id, parts: [{ text: "" }] },
+    append: false,
+    last: false,
+  };
 }

@@ -41,3 +41,15 @@ export function every(clock: Clock, interval: () => number, run: () => void): ()
 export function backoffMs(failures: number, random: number): number {
   return Math.round(Math.min(1000 * 2 ** (failures - 1), 300_000) * (1 + random / 4));
 }
+
+/** Waits for a promise to settle, but no longer than `ms`. */
+export function atMost(clock: Clock, ms: number, promise: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      cancel();
+      resolve();
+    };
+    const cancel = clock.after(ms, done);
+    promise.then(done, done);
+  });
+}

@@ -35,6 +35,7 @@ export class LogWriter {
   private readonly queue: Batch[] = [];
   private count = 0;
   private draining = false;
+  private latest: Receipt | undefined;
 
   /** A gateway reports a failure to its caller; a worker has nobody to tell, and resends. */
   constructor(
@@ -60,6 +61,11 @@ export class LogWriter {
     return this.batchWithRoomFor(0);
   }
 
+  /** Resolves once all that was written so far is confirmed. */
+  async flushed(): Promise<void> {
+    await this.latest?.confirmed;
+  }
+
   close(): void {
     this.onFailure = "reject";
   }
@@ -73,6 +79,7 @@ export class LogWriter {
     const id = `${this.name}.${++this.count}`;
     const batch: Batch = { id, confirmed: promise, events: [], bytes: 0, confirm: resolve, fail: reject };
     this.queue.push(batch);
+    this.latest = batch;
     if (!this.draining) {
       this.draining = true;
       this.clock.soon(() => this.drain());
@@ -82,7 +89,7 @@ export class LogWriter {
 
   private async drain(): Promise<void> {
     for (let batch = this.queue.shift(); batch; batch = this.queue.shift()) {
-      await this.send(encodeRecord(batch.id, this.clock.now(), batch.events)).then(batch.confirm, batch.fail);
+      await this.send(encodeRecord(batch.id, this.clock.now(), batch.events.splice(0))).then(batch.confirm, batch.fail);
     }
     this.draining = false;
   }

@@ -22,3 +22,19 @@ export class CallFailed extends RecordedFailure {
     super(message);
   }
 }
+
+const STOP_MESSAGES = {
+  canceled: "The task was canceled.",
+  overdue: "The task passed its deadline.",
+  superseded: "The task has moved on without this run.",
+  released: "This worker has handed the task over.",
+};
+
+/** The reason of an aborted `task.signal`. */
+export class RunStopped extends Error {
+  override readonly name = "AbortError";
+
+  constructor(readonly why: keyof typeof STOP_MESSAGES) {
+    super(STOP_MESSAGES[why]);
+  }
+}

@@ -19,6 +19,8 @@ export interface Answer extends Content {
 export interface Tokens {
   input: number;
   output: number;
+  /** The answer came from a cache, and no model was called. */
+  cached?: boolean;
 }
 
 export interface CallOptions {
