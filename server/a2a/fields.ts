@@ -3,6 +3,7 @@ import { Fault } from "./fault.ts";
 
 const MAX_PARTS = 1000;
 const MAX_LIST = 100;
+const MAX_REFERENCES = 16;
 const MAX_NESTING = 64;
 const MAX_INT32 = 2 ** 31 - 1;
 const FAULTS_TOLD = 3;
@@ -24,6 +25,7 @@ export const headerValue = text.max(8192, "must be at most 8192 characters long"
 export const authScheme = label.regex(/^[\w!#$%&'*+.^`|~-]+$/, 'must be an HTTP scheme, such as "Bearer"');
 
 export const labels = listOf(label, 0, MAX_LIST);
+export const references = listOf(label, 0, MAX_REFERENCES);
 
 export function partsOf<Part extends z.ZodType>(part: Part): z.ZodType<z.output<Part>[]> {
   return listOf(part, 1, MAX_PARTS);

@@ -12,6 +12,7 @@ import {
   metadata,
   object,
   partsOf,
+  references,
   text,
   url,
   whole,
@@ -42,7 +43,7 @@ const message = fields({
   parts: partsOf(part),
   taskId: label.optional(),
   contextId: label.optional(),
-  referenceTaskIds: labels.optional(),
+  referenceTaskIds: references.optional(),
   extensions: labels.optional(),
   metadata,
 });

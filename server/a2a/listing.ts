@@ -2,13 +2,16 @@ import type * as a2a from "@a2a-js/sdk";
 import { z } from "zod";
 import { parseJson } from "../../shared/events.ts";
 import type { TaskState } from "../fold/state.ts";
+import type { TaskView } from "../fold/view.ts";
 import type { ListKey } from "../store/listing.ts";
 import type { TaskReader } from "../task-reader.ts";
 import type { Circumstances } from "./call.ts";
 import { Fault } from "./fault.ts";
-import { WIRE_STATES, wireTask } from "./wire.ts";
+import { bytesOf, latest, WIRE_STATES, wireTask } from "./wire.ts";
 
 const DEFAULT_PAGE_SIZE = 50;
+/** A hundred tasks could weigh gigabytes. This much also fits what gRPC clients take by default. */
+const MAX_PAGE_BYTES = 3 * 1024 * 1024;
 
 const pageToken = z.tuple([z.int(), z.string()]);
 
@@ -25,11 +28,22 @@ export async function listTasks(
     updatedSince: statusTimestampAfter ? Date.parse(statusTimestampAfter) : undefined,
   };
   const page = await reader.list(caller, filter, pageSize, params.pageToken ? keyOf(params.pageToken) : undefined);
-  const tasks = page.tasks.map(({ id }) => {
-    const view = reader.view(id);
-    return wireTask(includeArtifacts ? view : { ...view, artifacts: [] }, historyLength);
-  });
-  return { tasks, nextPageToken: page.next ? tokenOf(page.next) : "", pageSize, totalSize: page.total };
+
+  const views: TaskView[] = [];
+  let next = page.next;
+  let room = MAX_PAGE_BYTES;
+  for (const { id } of page.tasks) {
+    const whole = reader.view(id);
+    const view = includeArtifacts ? whole : { ...whole, artifacts: [] };
+    room -= bytesOf([...view.artifacts, ...latest(view.history, historyLength)]);
+    if (room < 0 && views.length > 0) {
+      next = views.at(-1)?.task;
+      break;
+    }
+    views.push(view);
+  }
+  const tasks = views.map((view) => wireTask(view, historyLength));
+  return { tasks, nextPageToken: next ? tokenOf(next) : "", pageSize, totalSize: page.total };
 }
 
 function tokenOf({ updatedAt, id }: ListKey): string {

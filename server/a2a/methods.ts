@@ -10,6 +10,7 @@ import {
   labels,
   metadata,
   partsOf,
+  references,
   text,
   url,
   whole,
@@ -46,7 +47,7 @@ const message = fields({
   parts: partsOf(part),
   taskId: label.optional(),
   contextId: label.optional(),
-  referenceTaskIds: labels.optional(),
+  referenceTaskIds: references.optional(),
   extensions: labels.optional(),
   metadata,
 });

@@ -1,5 +1,4 @@
 import type { StreamResponse } from "@a2a-js/sdk";
-import { sizeOf } from "../../shared/message.ts";
 import { isFinal, isInterrupted, type TaskState } from "../fold/state.ts";
 import type { TaskView } from "../fold/view.ts";
 import type { Gateway } from "../gateway.ts";
@@ -7,7 +6,7 @@ import { Refusal } from "../refusal.ts";
 import type { Accepted } from "../task-writer.ts";
 import type { Call } from "./call.ts";
 import { Fault, quote } from "./fault.ts";
-import { taskEvent, wireEvent } from "./wire.ts";
+import { bytesOf, taskEvent, wireEvent } from "./wire.ts";
 
 export type Events = AsyncGenerator<StreamResponse, void, undefined>;
 
@@ -30,9 +29,10 @@ export class Streams {
   /** The stream of a send closes when it is the caller's turn, as a blocking send would return. */
   ofSend(call: Call, accept: () => Promise<Accepted>, historyLength: number | undefined): Events {
     return this.stream(call, async () => {
+      const seen = lastEventId(call) ?? 0;
       const { task, seq } = await accept();
       const closesAt = (state: TaskState): boolean => isFinal(state) || isInterrupted(state);
-      return { view: this.gateway.reader.view(task, seq), historyLength, closesAt };
+      return { view: await this.viewAt(task, Math.max(seq, seen)), historyLength, closesAt };
     });
   }
 
@@ -45,9 +45,15 @@ export class Streams {
         const remedy = "Get the task, or send Last-Event-ID to replay its events.";
         throw new Refusal("ended", `Task "${id}" is ${task.state}, so there is nothing to subscribe to. ${remedy}`);
       }
-      if (seq !== undefined && seq > task.seq) await this.gateway.replica.catchUp();
-      return { view: this.gateway.reader.view(id, seq), closesAt: isFinal };
+      return { view: await this.viewAt(id, seq ?? task.seq), closesAt: isFinal };
     });
+  }
+
+  /** A caller may have seen more at another gateway than this one has folded. */
+  private async viewAt(id: string, seq: number): Promise<TaskView> {
+    const { reader, replica } = this.gateway;
+    if (seq > reader.current(id).seq) await replica.catchUp();
+    return reader.view(id, seq);
   }
 
   private async *stream(call: Call, start: () => Promise<Start>): Events {
@@ -88,7 +94,7 @@ export class Streams {
 }
 
 function defaultHistoryLength({ history }: TaskView): number {
-  return history.reduce((bytes, { parts }) => bytes + sizeOf(parts), 0) > MAX_ECHO_BYTES ? 0 : Infinity;
+  return bytesOf(history) > MAX_ECHO_BYTES ? 0 : Infinity;
 }
 
 /** 0 asks for the stream from its start, which is the task at seq 1. */

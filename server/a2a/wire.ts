@@ -1,5 +1,5 @@
 import * as a2a from "@a2a-js/sdk";
-import type { JsonObject, Message, Part } from "../../shared/message.ts";
+import { type JsonObject, type Message, type Part, sizeOf } from "../../shared/message.ts";
 import type { StatusUpdate, Task, TaskState } from "../fold/state.ts";
 import type { Artifact, HistoryMessage, TaskView } from "../fold/view.ts";
 import type { StreamEvent } from "../task-reader.ts";
@@ -25,17 +25,25 @@ export function fromWireMessage({ messageId, parts, metadata, extensions, refere
   };
 }
 
-export function wireTask(view: TaskView, historyLength: number = Infinity): a2a.Task {
+export function wireTask(view: TaskView, historyLength?: number): a2a.Task {
   const { task, status, statusMessage, artifacts, history } = view;
-  const latest = history.slice(Math.max(0, history.length - historyLength));
+  const told = latest(history, historyLength);
   return {
     id: task.id,
     contextId: task.contextId,
     status: wireStatus(task, status, statusMessage),
     artifacts: artifacts.map(wireArtifact),
-    history: latest.map((message) => wireMessage(task, message === history[0] ? message : attributed(message))),
+    history: told.map((message) => wireMessage(task, message === history[0] ? message : attributed(message))),
     metadata: { mesh: aboutTask(task) },
   };
+}
+
+export function latest(history: HistoryMessage[], length: number = Infinity): HistoryMessage[] {
+  return history.slice(Math.max(0, history.length - length));
+}
+
+export function bytesOf(contents: { parts: Part[] }[]): number {
+  return contents.reduce((bytes, { parts }) => bytes + sizeOf(parts), 0);
 }
 
 export function taskEvent(view: TaskView, historyLength?: number): a2a.StreamResponse {

@@ -2,6 +2,7 @@ import type { Server } from "bun";
 import type { Context } from "hono";
 import type { Settings } from "../../shared/settings.ts";
 import type { Circumstances, Version } from "../a2a/call.ts";
+import { Fault } from "../a2a/fault.ts";
 import type { Outcome, Service } from "../a2a/service.ts";
 import type { Caller } from "../refusal.ts";
 import type { Identify } from "./credentials.ts";
@@ -43,5 +44,11 @@ export function askedVersion(c: Context): string | undefined {
 
 /** Without a public URL, it is the address that the client used. */
 export function baseUrlOf(c: Context, { MESH_PUBLIC_URL }: Settings): string {
-  return MESH_PUBLIC_URL?.replace(/\/$/, "") ?? new URL(c.req.url).origin;
+  return MESH_PUBLIC_URL?.replace(/\/$/, "") ?? requestUrl(c).origin;
+}
+
+export function requestUrl(c: Context): URL {
+  const url = URL.parse(c.req.url);
+  if (url) return url;
+  throw new Fault("INVALID_REQUEST", "The Host header must be the gateway's name or address, with its port.");
 }

@@ -3,7 +3,7 @@ import { negotiateVersion } from "../a2a/call.ts";
 import { Fault } from "../a2a/fault.ts";
 import { isRecord } from "../a2a/fields.ts";
 import type { Method } from "../a2a/methods.ts";
-import { askedVersion, perform, type Web } from "./binding.ts";
+import { askedVersion, perform, requestUrl, type Web } from "./binding.ts";
 import { readJson } from "./body.ts";
 import type { MeshEnv } from "./env.ts";
 
@@ -38,7 +38,7 @@ function errorBody({ grpcStatus, message, info }: Fault, code: number): object {
 }
 
 async function answer(c: Context, { service, identify, eventStreams }: Web, agentSegments: number): Promise<Response> {
-  const segments = new URL(c.req.url).pathname.split("/").filter(Boolean);
+  const segments = requestUrl(c).pathname.split("/").filter(Boolean);
   const route = routeOf(c.req.method, segments.slice(agentSegments).join("/"));
   if (!route) return c.notFound();
 

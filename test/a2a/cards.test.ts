@@ -44,6 +44,7 @@ test("each version has its own security fields and its own tag", async () => {
     "A2A-Version",
     "public, max-age=60",
   ]);
+  expect((await get({ Host: "no:port" })).status).toBe(400);
   const cached = { "If-None-Match": current.headers.get("ETag") };
   expect([(await get({ ...cached, ...V1 })).status, (await get(cached)).status]).toEqual([304, 200]);
 });

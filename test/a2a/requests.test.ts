@@ -156,6 +156,16 @@ describe("limits", () => {
     expect(await errorOf(withParts(1001))).toMatchObject(saying(400, "message.parts must hold at most 1000"));
   });
 
+  test("a page of big tasks ends early, and the next goes on from there", async () => {
+    const contextId = crypto.randomUUID();
+    for (const size of [4 * MIB, MIB, MIB]) await mesh.run("echo", "x".repeat(size), { contextId });
+    const client = await connect("HTTP+JSON 1.0", mesh.url);
+    const first = await client.list!({ contextId });
+    const second = await client.list!({ contextId, pageToken: first.nextPageToken });
+    expect([first.tasks.length, second.tasks.length, second.nextPageToken]).toEqual([2, 1, ""]);
+    expect((await client.list!({ contextId, historyLength: 0 })).tasks).toHaveLength(3);
+  });
+
   test("past the rate limit, every binding says when to come back", async () => {
     await using limited = await startMesh({ agents, env: { MESH_DEFAULT_AGENT: "echo", MESH_RATE_LIMIT: "1" } });
     const sends = [

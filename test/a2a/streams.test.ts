@@ -47,6 +47,14 @@ describe("streams", () => {
     expect((await json(subscribe(mesh, id, "latest"))).error.message).toContain("Last-Event-ID");
   });
 
+  test("a repeated send resumes too", async () => {
+    const request = { message: message("go") };
+    const send = (headers = {}) => allEvents(post(`${mesh.url}/agents/narrator/message:stream`, request, headers));
+    const whole = await send();
+    expect(await send()).toEqual(whole);
+    expect((await send({ "Last-Event-ID": "3" })).slice(1)).toEqual(whole.slice(3));
+  });
+
   test("in 0.3, final marks the last event of each stream and no other", async () => {
     const call = (method: string, params: object, headers = {}) =>
       allEvents(post(`${mesh.url}/agents/asker`, envelope(method, params), headers));
