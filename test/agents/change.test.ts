@@ -119,6 +119,9 @@ describe("one change, however it was made and saved", () => {
   test("forms that hide the added lines are problems", async () => {
     expect((await fromText(git("show", "--word-diff"))).problems).not.toEqual([]);
     expect((await fromText(run("diff", "-rc", "old", "new"))).problems.join()).toContain("diff -u");
+    expect((await fromText(`${run("diff", "-ru", "old", "new")}Only in new: key.pem\n`)).problems.join()).toContain(
+      "-ruN",
+    );
     expect((await fromText(git("show", "--stat"))).problems.join()).toContain("empty");
   });
 });
@@ -184,7 +187,7 @@ test("empty input is a problem, and a question is no change", async () => {
   expect((await fromFile("")).problems.join()).toContain("is empty");
   expect((await fromText("```diff\n```")).problems.join()).toContain("empty");
   expect((await changeOrAdded({ text: " ", files: [], data: [] })).problems).toHaveLength(1);
-  expect(await fromText("What changed?\n---\n+ a list\n- of things")).toBeUndefined();
+  expect(await fromText("Only in production: why?\n---\n+ a list\n- of things")).toBeUndefined();
 });
 
 test("a source file that quotes a diff is reviewed whole", async () => {

@@ -35,6 +35,8 @@ test.each([
   ['{"client_secret": "§"}', noise(32)],
   ['{\\"api_key\\":\\"§\\"}', hex(32)],
   ["DB_PASSWORD=§", password],
+  ['api_key = "§"', `${hex(7)}0-9${hex(3)}-${hex(4)}-${hex(12)}`],
+  ["jwt.sign({ id }, '§')", password],
   ['process.env.JWT_SECRET || "§"', noise(24)],
   ['os.getenv("DB_PASSWORD", "§")', password],
   ["<password>§</password>", password],
@@ -70,6 +72,7 @@ test.each([
   "postgres://postgres:postgres@localhost/app",
   "postgres://user:${PASSWORD}@db/app",
   `if (pem.startsWith("${privateKeyLines()[0]}")) parse(pem);`,
+  "Pass `--level=W003` to silence it",
   'password = "[masked]"',
 ])("%s holds no secret", async (text) => {
   expect(await findSecrets(text)).toEqual([]);

@@ -60,6 +60,7 @@ class DiffReader {
     if (this.files.length === 0 && this.problems.length === 0 && !this.order && !this.fence) return undefined;
 
     this.checkPromisedFiles();
+    this.checkOmittedFiles();
     if (this.files.length === 0) this.problems.push("The diff is empty: it changes no file.");
     if (this.order && this.commits.length > 1) followSeries(this.filesByCommit(), this.order);
     return { files: this.files, prose: this.prose.join("\n").trim(), problems: this.problems, notes: this.notes };
@@ -121,9 +122,6 @@ class DiffReader {
     if (line === "***************" && this.cursor.peek().startsWith("*** ")) {
       this.problems.push("This is a context diff, which cannot be read. Make it with `diff -u` or `git diff`.");
     }
-    if (/^Only in .{1,4096}: ./.test(line)) {
-      this.problems.push(`The diff leaves out a file ("${line}"). Make it with \`diff -ruN\`.`);
-    }
     if (this.cursor.done && this.current && /^(?:@@|diff -|--- \S)/.test(line)) {
       this.problems.push(`The diff is cut off in a header after ${this.current.path}. Send the whole diff.`);
     }
@@ -141,6 +139,14 @@ class DiffReader {
       this.problems.push("A patch is cut off: it has fewer files than its summary lists. Send the whole patch.");
     }
     this.promisedFiles = 0;
+  }
+
+  /** `diff -r` only names a file that one side lacks. Beside git's diffs, the same words are just prose. */
+  private checkOmittedFiles(): void {
+    if (this.order || this.files.some(({ blobs }) => blobs)) return;
+    for (const line of this.prose.filter((line) => /^Only in .{1,4096}: ./.test(line))) {
+      this.problems.push(`The diff leaves out a file ("${line}"). Make it with \`diff -ruN\`.`);
+    }
   }
 
   private filesByCommit(): ChangedFile[][] {

@@ -50,6 +50,11 @@ const URL_PASSWORD = /:\/\/([^\s:/@"'`]{0,100}):([^\s/@"'`]{3,200})@([\w.-]{1,20
 /** Places that take a credential. The last group is its value. */
 const SITES: [label: string, pattern: RegExp, grade: Grade][] = [
   ["Bearer token", /\bBearer ([\w.~+/-]{12,4000}={0,2})/dg, gradeToken],
+  [
+    "Signing key",
+    /\bjwt\.(?:sign|verify|encode|decode)\((?:\{[^{}\n]{0,200}\}|[\w.]{1,60}), ?["']([^"'\n]{6,200})["']/dg,
+    gradePassword,
+  ],
   ["Basic credential", /\bBasic ([A-Za-z0-9+/]{12,400}={0,2})/dg, gradeBasic],
   ["Password", /\bidentified (?:with \w{1,40} )?by \\?["']?([^\s"'\\;]{6,200})/dgi, gradeStrictly],
   ["Password", /\s(?:-u|--user|--proxy-user)[ =]["']?[\w.@-]{1,100}:([^\s"']{6,200})/dg, gradeStrictly],

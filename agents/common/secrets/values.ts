@@ -5,9 +5,9 @@ const STAND_IN_WORD =
   /^(?:your|sample|dummy|fake|mock|test|testing|todo|tbd|change|changeme|changeit|changethis|replace|replaceme|insert|here|masked|invalid|foo|foobar|x{3,})$/;
 const TEMPLATE = /\$[{(]|\{\{|#\{|<%|%\(|\{\w*\}|^\$[A-Za-z_]\w*$|^%\w+%?$|^<.*>$|^\[.*\]$|^__\w+__$|^@\w+@$/;
 const REFERENCE =
-  /^(?:[a-z][a-z+]{1,15}:\/\/|arn:|urn:|sha\d{1,3}[-:]|\$2[aby]\$|\$argon2|pbkdf2|ENC[[(]|[~^<>=v]{0,2}\d+\.\d+|\.{1,2}\/|~\/|--?[a-z]+)/;
+  /^(?:[a-z][a-z+]{1,15}:\/\/|arn:|urn:|sha\d{1,3}[-:]|\$2[aby]\$|\$argon2|pbkdf2|ENC[[(]|[~^<>=v]{0,2}\d+\.\d+|\.{1,2}\/|~\/|--?[a-z][a-z-]*(?:=|$))/;
 /** A regular expression, or the code that follows a string which ends in "password: ". */
-const CODE = /\\[dws]|\[\^|\(\?|\.[*+]|a-z|A-Z|0-9|^[),;\]}]|^\+.*\+$/;
+const CODE = /\\[dws]|\[\^|\(\?|\.[*+]|\[.{0,20}(?:a-z|A-Z|0-9)|^[),;\]}]|^\+.*\+$/;
 const KEYWORD = /^(?:true|false|null|none|nil|undefined|string|required|optional|hidden|include|default|inherit)$/i;
 const PIECE = /[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+/g;
 
@@ -27,18 +27,20 @@ export function gradePassword(value: string): Certainty | undefined {
   if (isRandom(value, 20)) return "random";
   const mixed = /[A-Za-z]/.test(value) && /[\d!@#$%^&*+?~]/.test(value);
   if (value.length >= 8 && (mixed || isRandom(value, 12))) return "likely";
-  return /^[a-z\d]+$/.test(value) ? "possible" : undefined;
+  const passphrase = /^[a-z]+(?:-[a-z]+){3,}$/.test(value) && !/pass|secret/.test(value);
+  return passphrase || /^[a-z\d]+$/.test(value) ? "possible" : undefined;
 }
 
 export function gradeToken(value: string): Certainty | undefined {
   if (isNoSecret(value) || !isRandom(value, 12)) return undefined;
   if (value.length >= 20) return "random";
-  return /\d/.test(value) ? "likely" : undefined;
+  return value.length >= 16 || /\d/.test(value) ? "likely" : undefined;
 }
 
 /** Mostly made of pronounceable words, as names, paths and sentences are. */
 export function isWordy(value: string): boolean {
   const pieces = value.match(PIECE) ?? [];
+  if (pieces.filter((piece) => /^\d/.test(piece)).length > 3 && !/[-_./:]/.test(value)) return false;
   const words = pieces.filter((piece) => piece.length >= 3 && /[aeiouy]/i.test(piece) && !/[^aeiouy]{5}/i.test(piece));
   const share = words.join("").length / pieces.join("").length;
   // Random text is seldom divided by punctuation, so a divided name needs fewer whole words.
