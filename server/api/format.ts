@@ -1,0 +1,23 @@
+import type { Part } from "../../shared/message.ts";
+
+const TITLE_CHARS = 120;
+
+export function isoTime(at: number): string;
+export function isoTime(at: number | undefined): string | undefined;
+export function isoTime(at: number | undefined): string | undefined {
+  return at === undefined ? undefined : new Date(at).toISOString();
+}
+
+/** A few words by which a person knows a request again. */
+export function titleOf(parts: Part[]): string {
+  const text = parts.find((part) => part.text?.trim())?.text ?? parts.find((part) => part.filename)?.filename ?? "";
+  const [line = ""] = text
+    .trimStart()
+    .slice(0, TITLE_CHARS + 1)
+    .split(/[\r\n]/, 1);
+  return clip(line.trimEnd(), TITLE_CHARS);
+}
+
+export function clip(text: string, most: number): string {
+  return text.length <= most ? text : `${text.slice(0, most - 1).toWellFormed()}…`;
+}
