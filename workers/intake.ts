@@ -31,7 +31,7 @@ interface Lane {
 export class Intake {
   private readonly lanes: Map<Agent, Lane>;
   private alone: Ticket | undefined;
-  private closed = false;
+  private state: "new" | "open" | "closed" = "new";
   private pumping = false;
 
   constructor(
@@ -40,6 +40,10 @@ export class Intake {
     private readonly begin: (ticket: Ticket) => void,
   ) {
     this.lanes = new Map(agents.map((agent) => [agent, { agent, active: 0, waiting: [], consumers: [] }]));
+  }
+
+  open(): void {
+    if (this.state === "new") this.state = "open";
     this.pump();
   }
 
@@ -72,7 +76,7 @@ export class Intake {
   }
 
   close(): void {
-    this.closed = true;
+    this.state = "closed";
     for (const lane of this.lanes.values()) this.giveBack(lane, lane.waiting);
   }
 
@@ -104,7 +108,7 @@ export class Intake {
   }
 
   private pump(): void {
-    if (this.closed || this.pumping || this.alone) return;
+    if (this.state !== "open" || this.pumping || this.alone) return;
     this.pumping = true;
     const lanes = [...this.lanes.values()];
     const alone = this.nextAlone();

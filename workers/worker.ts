@@ -77,6 +77,8 @@ export class Worker implements LeaseHolder, RunHost {
       ),
     ];
     this.intake = new Intake(served, parts, (ticket) => this.take(ticket));
+    // A card can hold a concurrency limit, which the log must know before the first claim.
+    void this.announced.then(() => this.intake.open());
   }
 
   /** Lets runs finish their steps for a while, then hands them over. The broker is its owner's to close. */
@@ -130,7 +132,8 @@ export class Worker implements LeaseHolder, RunHost {
   }
 
   /** Only such a job cannot have been cancelled, or begun elsewhere, without this worker hearing of it. */
-  private isFresh({ job, delivery }: Ticket): boolean {
+  private isFresh({ agent, job, delivery }: Ticket): boolean {
+    if (agent.profile.concurrency !== undefined) return false;
     const now = this.clock.now();
     const justSent = Math.abs(now - job.at) < FRESH_MS && this.upSince < job.at;
     return (
