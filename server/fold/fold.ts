@@ -1,7 +1,7 @@
 import type { EventOf, LogRecord, MeshEvent } from "../../shared/events.ts";
 import { claim, crash } from "./claims.ts";
 import { cancel } from "./lifecycle.ts";
-import { admitHeld, resume } from "./queueing.ts";
+import { admitHeld, requestRun, resume } from "./queueing.ts";
 import {
   claimTerm,
   createSchedule,
@@ -50,7 +50,9 @@ function apply(turn: Turn, event: MeshEvent): void {
     case "run.lost":
       // A deposed leader has not heard the heartbeats that its successor has answered.
       return withOpenTask(turn, event.task, (task) => {
-        if (task.run === event.run && event.term === leadershipOf(state)?.term) crash(turn, task);
+        if (task.run !== event.run || event.term !== leadershipOf(state)?.term) return;
+        if (ON_QUEUE.includes(task.phase)) requestRun(turn, task);
+        else crash(turn, task);
       });
 
     case "webhook.saved":

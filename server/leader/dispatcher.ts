@@ -65,7 +65,7 @@ export class Dispatcher implements Duty {
     const { store, directory, replica, clock, logger } = this.office;
     for (const { agent, count } of backlogs(store)) {
       if (!directory.isUnattended(agent)) continue;
-      for (const { id, run } of queuedFor(store, agent, UNATTENDED_AT_ONCE)) {
+      for (const { id, run } of queuedFor(store, agent, "queued", UNATTENDED_AT_ONCE)) {
         replica.writer.write({ type: "task.queued", task: id, run, unattended: true });
       }
       if (clock.now() - (this.warnedAt.get(agent) ?? 0) < WARN_EVERY_MS) continue;

@@ -4,6 +4,7 @@ import { briefOf } from "./brief.ts";
 import { Checkpoints } from "./checkpoints.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { Leases } from "./leases.ts";
+import { LostJobs } from "./lost-jobs.ts";
 import type { Duty, Office } from "./office.ts";
 import { Timers } from "./timers.ts";
 
@@ -11,6 +12,7 @@ import { Timers } from "./timers.ts";
 export class Leader {
   private readonly dispatcher: Dispatcher;
   private readonly leases: Leases;
+  private readonly lostJobs: LostJobs;
   private readonly checkpoints: Checkpoints;
   private readonly duties: Duty[];
 
@@ -20,6 +22,7 @@ export class Leader {
   ) {
     this.dispatcher = new Dispatcher(office);
     this.leases = new Leases(office);
+    this.lostJobs = new LostJobs(office);
     this.checkpoints = new Checkpoints(office);
     this.duties = [this.dispatcher, new Timers(office), this.checkpoints, ...furtherDuties];
   }
@@ -31,6 +34,7 @@ export class Leader {
   /** Called when this gateway has heard its own pulse, which is when others' silence can be judged. */
   onEcho(): void {
     this.leases.expire();
+    this.lostJobs.replace();
     this.dispatcher.noteMissingWorkers();
   }
 

@@ -12,10 +12,10 @@ export function inPhase(store: Store, phase: Phase): RunRef[] {
   return store.current().all(query, phase);
 }
 
-export function queuedFor(store: Store, agent: string, limit: number): RunRef[] {
+export function queuedFor(store: Store, agent: string, phase: Phase, limit: number): RunRef[] {
   const query =
     "SELECT id, run FROM tasks INDEXED BY tasks_open WHERE phase != 'ended' AND phase = ? AND agent = ? LIMIT ?";
-  return store.current().all(query, "queued", agent, limit);
+  return store.current().all(query, phase, agent, limit);
 }
 
 export function dueToWake(store: Store, now: number, limit: number): string[] {

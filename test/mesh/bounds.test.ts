@@ -128,3 +128,13 @@ describe.concurrent("admission", () => {
     await expect(mesh.send("echo", "x", options(given))).rejects.toThrow(message);
   });
 });
+
+test("a job that its queue lost is sent again once the agent's workers are idle", async () => {
+  await using mesh = await startMesh({ agents: [echo], env: { MESH_LEASE: "500ms" } });
+  const purged = Promise.withResolvers<void>();
+  const stop = mesh.gateway.base.broker.consume("work.absent", 1, (job) => purged.resolve(job.ack()));
+  const id = await mesh.send("absent", "x");
+  await purged.promise.then(stop);
+  await using _worker = addWorker(mesh, [define("absent", () => "found")]);
+  expect((await mesh.settled(id)).text()).toBe("found");
+});
