@@ -29,14 +29,20 @@ const apiKey = text
 
 /** Every setting. The settings page is written from these descriptions and defaults. */
 export const settingsSchema = z.object({
-  AMQP_URL: list(amqpUrl).optional().describe("The broker, with its vhost. Several, comma-separated, for a cluster."),
+  AMQP_URL: list(amqpUrl)
+    .optional()
+    .describe(
+      "The broker, with its vhost; several for a cluster. Unset: `amqp://localhost:5672`, or for `start` the embedded one.",
+    ),
   MESH_NAMESPACE: text
     .regex(/^(?!amq(\.|$))[\w.-]{1,100}$/, 'must be letters, digits, ".", "_" or "-", and not start with "amq."')
     .prefault("mesh")
     .describe("Prefix of all broker objects. Meshes in different namespaces share nothing."),
   MESH_DATA_DIR: text.prefault(".mesh").describe("Local files: each gateway's cache, and the embedded broker."),
   MESH_RETENTION: duration(1000).prefault("7d").describe("How long a finished task stays."),
-  MESH_LEASE: duration(500).prefault("15s").describe("How long a silent worker keeps its runs."),
+  MESH_LEASE: duration(500)
+    .prefault("15s")
+    .describe("How long a silent worker keeps its runs. The leading gateway's value counts."),
   MESH_DEDUPE_WINDOW: duration(0)
     .prefault("10m")
     .describe("Within it, the same caller, agent, `messageId` and content is the same task. `0` turns it off."),
