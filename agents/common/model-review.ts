@@ -2,7 +2,7 @@ import { type AgentTask, generate, hasModel, ModelFailed, type Tool, tool } from
 import { z } from "zod";
 import { type Change, wholeFile } from "./change.ts";
 import { modelSignal } from "./deadline.ts";
-import { numberedLines, splitChange } from "./excerpts.ts";
+import { type Mask, maskFor, numberedLines, splitChange } from "./excerpts.ts";
 import { type Finding, type Review, SEVERITIES } from "./finding.ts";
 import { clip, count } from "./markdown.ts";
 import { maskSecrets } from "./secrets.ts";
@@ -50,16 +50,17 @@ export async function withModelFindings(
   specialty: Specialty,
 ): Promise<Review> {
   if (!hasModel(task.agent)) return review;
-  const { parts, overflowed } = await splitChange(change);
+  const mask = await maskFor(change);
+  const { parts, overflowed } = await splitChange(change, mask);
   if (parts.length === 0) return review;
   task.status(`A model is reading the change, in ${count(parts.length, "part")}`);
 
   const options = {
     system: `${specialty.instructions}\n\n${GROUND_RULES}`,
-    tools: [...changeTools(change, specialty), ...(specialty.tools ?? [])],
+    tools: [...changeTools(change, specialty, mask), ...(specialty.tools ?? [])],
     output: answer,
     maxSteps: MAX_STEPS,
-    redact: maskSecrets,
+    redact: mask,
     signal: modelSignal(task),
   };
   const read = async (part: string, index: number): Promise<Reading> => {
@@ -99,7 +100,7 @@ function promptFor(part: string, findings: Finding[]): string {
   return `The rules found:\n${known.join("\n") || "nothing"}\n\nThe change:\n${part}`;
 }
 
-function changeTools({ files }: Change, { rules }: Specialty): Tool[] {
+function changeTools({ files }: Change, { rules }: Specialty, mask: Mask): Tool[] {
   const listFiles = tool(
     { name: "list_files", description: "Lists every file of the change, in any part.", input: z.object({}) },
     () => files.map(({ path, status }) => `${path} (${status})`).join("\n"),
@@ -113,7 +114,7 @@ function changeTools({ files }: Change, { rules }: Specialty): Tool[] {
     async ({ path, skip }) => {
       const versions = files.filter((file) => file.path === path);
       if (versions.length === 0) throw new Error("The change has no such file.");
-      const lines = (await Promise.all(versions.map(numberedLines))).flat();
+      const lines = (await Promise.all(versions.map((file) => numberedLines(file, mask)))).flat();
       return lines.slice(skip, skip + LINES_IN_A_READ).join("\n") || "There are no more lines.";
     },
   );

@@ -8,15 +8,16 @@ import coordinator from "../../agents/coordinator/index.ts";
 import research from "../../agents/research/index.ts";
 import security from "../../agents/security/index.ts";
 import writer from "../../agents/writer/index.ts";
-import { diffAdding, examplesIn, fakeToken, scratchFolder } from "../support/model-agents.ts";
+import { diffAdding, examplesIn, scratchFolder } from "../support/model-agents.ts";
 import { asCaller, filePart, startModelMesh, withOptions } from "../support/model-mesh.ts";
+import { githubToken } from "../support/secrets.ts";
 
 setDefaultTimeout(90_000);
 
 const TEAM = [coordinator, security, compliance, research, writer];
 const CLEAN = diffAdding("sum.js", "export const sum = (a, b) => a + b;");
 const RISKY = (await examplesIn("reviews.md", "diff"))[0]!;
-const LEAKY = diffAdding("src/ci.ts", "// Deploys.", `const token = "${fakeToken()}";`);
+const LEAKY = diffAdding("src/ci.ts", "// Deploys.", `const token = "${githubToken()}";`);
 const [DOCUMENTED_VERDICT, metadata] = (await examplesIn("reviews.md", "json")).map((example) => JSON.parse(example));
 const ASK = { metadata };
 
@@ -75,7 +76,7 @@ describe("a review", () => {
     expect(events.map((event) => event.status?.from?.agent)).toEqual(
       expect.arrayContaining(["security", "compliance", "research", "writer"]),
     );
-    expect(JSON.stringify(events) + sarifOf(task)).not.toContain(fakeToken().slice(8));
+    expect(JSON.stringify(events) + sarifOf(task)).not.toContain(githubToken().slice(8));
   });
 
   test("puts odd file names and exceptions into valid SARIF", async () => {

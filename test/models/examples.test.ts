@@ -1,23 +1,16 @@
 import { expect, setDefaultTimeout, test } from "bun:test";
 import { join } from "node:path";
-import type { Agent } from "a2a-mesh";
 import browser from "../../examples/browser.ts";
+import { documentedAgent } from "../support/docs.ts";
 import { examplesIn, scratchFolder } from "../support/model-agents.ts";
 import { startModelMesh } from "../support/model-mesh.ts";
 import { inTurn, type Script } from "../support/model-server.ts";
 
 setDefaultTimeout(90_000);
 
-async function documentedAgent(name: string): Promise<Agent> {
-  const source = (await examplesIn("models.md", "ts")).find((example) => example.includes(`name: "${name}"`))!;
-  using scratch = scratchFolder();
-  const located = source.replace(/from "(.+)"/g, (_, from) => `from "${Bun.resolveSync(from, import.meta.dir)}"`);
-  return (await import(scratch.write(`${name}.ts`, located))).default;
-}
-
 test("the poet streams its verse and remembers the conversation", async () => {
   await using mesh = await startModelMesh({
-    agents: [await documentedAgent("poet")],
+    agents: [await documentedAgent("models.md", "poet")],
     script: inTurn({ text: "Roses." }),
   });
   const first = await mesh.run("poet", "Flowers?");
@@ -32,7 +25,7 @@ test("the poet streams its verse and remembers the conversation", async () => {
 
 test("the support agent refunds once it is approved", async () => {
   const script = inTurn({ calls: [["refund", { order: "A7" }]] }, { json: { refunded: true, reply: "Sorry." } });
-  await using mesh = await startModelMesh({ agents: [await documentedAgent("support")], script });
+  await using mesh = await startModelMesh({ agents: [await documentedAgent("models.md", "support")], script });
   const { id } = await mesh.run("support", "Order A7 came broken.");
   expect((await mesh.answer(id, "yes")).data()).toEqual({ refunded: true, reply: "Sorry." });
   expect(mesh.sent[1]!.toolResults[0]).toMatch(/^Refunded A7, reference \S+\.$/);

@@ -39,8 +39,3 @@ export function diffAdding(path: string, ...lines: string[]): string {
   const added = lines.map((line) => `+${line}\n`).join("");
   return `diff --git a/${path} b/${path}\n--- /dev/null\n+++ b/${path}\n@@ -0,0 +1,${lines.length} @@\n${added}`;
 }
-
-/** Looks live, and is built here so that no such token is committed. */
-export function fakeToken(): string {
-  return `ghp_${Bun.CryptoHasher.hash("sha512", "a2a-mesh", "base64").replace(/\W/g, "").slice(0, 36)}`;
-}

@@ -1,0 +1,3 @@
+import { asker } from "./model-agents.ts";
+
+export default asker({ stream: true });
