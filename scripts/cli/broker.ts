@@ -1,3 +1,4 @@
+import { readSettings } from "../../shared/settings.ts";
 import { runLocalBroker } from "../local-broker/index.ts";
 import type { Command } from "./command.ts";
 
@@ -5,5 +6,5 @@ export const broker: Command = {
   usage: `Usage: a2a-mesh broker [--port 5672]
 
 Runs a private broker on loopback, from an installed LavinMQ, RabbitMQ or Docker, with its data in MESH_DATA_DIR.`,
-  run: runLocalBroker,
+  run: (args) => runLocalBroker(args, readSettings()),
 };

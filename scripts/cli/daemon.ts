@@ -33,8 +33,14 @@ function stopRequest(): Promise<void> {
   return new Promise((resolve) => {
     // A terminal and each launcher above this process all pass the same signal on, so repeats are ignored.
     for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve());
-    const { ppid } = process;
-    const launched = process.env.MESH_LAUNCHER === String(ppid);
-    setInterval(() => launched && process.ppid !== ppid && process.exit(1), launched ? 200 : 60_000);
+    setInterval(() => {}, 60_000); // Signal handlers alone do not keep a process alive.
   });
+}
+
+/** A launcher that is killed outright cannot pass that on, so this process watches it. */
+export function endWithLauncher(): void {
+  const launcher = Number(process.env.MESH_LAUNCHER);
+  delete process.env.MESH_LAUNCHER;
+  if (!launcher) return;
+  setInterval(() => process.ppid !== launcher && process.kill(process.pid, "SIGTERM"), 200).unref();
 }

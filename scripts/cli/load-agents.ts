@@ -4,7 +4,7 @@ import { describeError } from "../../shared/logger.ts";
 import type { Settings } from "../../shared/settings.ts";
 import type { Agent } from "../../workers/agent.ts";
 
-const BUILT_IN = ["coordinator", "security", "compliance", "research", "writer"];
+export const BUILT_IN = ["coordinator", "security", "compliance", "research", "writer"];
 
 export const AGENT_HELP = `An agent is a built-in name (${BUILT_IN.join(", ")}),
 the path of a module that default-exports one, or the URL of a remote A2A agent. None named means all built-ins.`;

@@ -1,7 +1,7 @@
-import { parseArgs } from "node:util";
 import { serve } from "../../server/serve.ts";
 import { connectAmqp } from "../../shared/broker/connect.ts";
-import type { Command } from "./command.ts";
+import { readSettings } from "../../shared/settings.ts";
+import { type Command, none, readArguments } from "./command.ts";
 import { runService } from "./daemon.ts";
 
 export const server: Command = {
@@ -10,8 +10,9 @@ export const server: Command = {
 Runs a gateway on the broker at AMQP_URL (default amqp://localhost:5672), listening on HOST and PORT.
 Start as many as you like: they serve the same tasks, and one of them leads.`,
 
-  run(args, settings) {
-    parseArgs({ args });
+  run(args) {
+    none(readArguments(args, {}).positionals);
+    const settings = readSettings();
     return runService("a2a-mesh-gateway", settings, async (logger) => {
       const broker = connectAmqp(settings, logger, { createsLog: true });
       const gateway = await serve(settings, broker, logger);

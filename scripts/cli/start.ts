@@ -1,6 +1,6 @@
-import { parseArgs } from "node:util";
+import { readSettings } from "../../shared/settings.ts";
 import { startLocalMesh } from "../local-mesh.ts";
-import type { Command } from "./command.ts";
+import { type Command, readArguments } from "./command.ts";
 import { runService } from "./daemon.ts";
 import { AGENT_HELP, loadAgents } from "./load-agents.ts";
 
@@ -10,8 +10,9 @@ export const start: Command = {
 Runs a gateway and agents in one process, on the embedded broker unless AMQP_URL is set.
 ${AGENT_HELP}`,
 
-  run(args, settings) {
-    const { positionals } = parseArgs({ args, allowPositionals: true });
+  run(args) {
+    const { positionals } = readArguments(args, {});
+    const settings = readSettings();
     return runService("a2a-mesh", settings, async (logger) => {
       const agents = await loadAgents(positionals, settings);
       const names = agents.map(({ profile }) => profile.name);

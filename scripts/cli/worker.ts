@@ -1,8 +1,8 @@
-import { parseArgs } from "node:util";
 import { connectAmqp } from "../../shared/broker/connect.ts";
 import { systemClock } from "../../shared/clock.ts";
+import { readSettings } from "../../shared/settings.ts";
 import { Worker } from "../../workers/worker.ts";
-import type { Command } from "./command.ts";
+import { type Command, readArguments } from "./command.ts";
 import { runService } from "./daemon.ts";
 import { AGENT_HELP, loadAgents } from "./load-agents.ts";
 
@@ -14,8 +14,9 @@ export const worker: Command = {
 Runs agents on the broker at AMQP_URL (default amqp://localhost:5672). Workers of one agent share its queue.
 ${AGENT_HELP}`,
 
-  run(args, settings) {
-    const { positionals } = parseArgs({ args, allowPositionals: true });
+  run(args) {
+    const { positionals } = readArguments(args, {});
+    const settings = readSettings();
     return runService("a2a-mesh-worker", settings, async (logger) => {
       const agents = await loadAgents(positionals, settings);
       const broker = connectAmqp(settings, logger, { createsLog: false });
