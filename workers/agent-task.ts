@@ -50,6 +50,9 @@ export function agentTask(run: Run): AgentTask {
     get tokensLeft() {
       return run.tokensLeft;
     },
+    get msLeft() {
+      return Math.max(0, (brief.deadline ?? Infinity) - host.clock.now());
+    },
 
     status(text) {
       const parts = checkSize([{ text: String(text) }], "The status");

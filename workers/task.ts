@@ -50,6 +50,8 @@ export interface AgentTask extends Content {
   readonly signal: AbortSignal;
   /** What is left of the whole tree's budget; Infinity without one. It changes between replays: read it in a step. */
   readonly tokensLeft: number;
+  /** Until its own or an ancestor's timeout; Infinity without one. It too changes between replays. */
+  readonly msLeft: number;
 
   status(text: string): void;
   /** Streams into `result` by default. Await it for backpressure. */
