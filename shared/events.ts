@@ -77,6 +77,8 @@ const fromLeaders = [
   z.object({ type: z.literal("agent.announced"), profile: agentProfile }),
   /** The broker has confirmed the job, so a later leader need not send it again. */
   z.object({ type: z.literal("task.queued"), task: id, run: z.int(), unattended: z.boolean().optional() }),
+  /** The queue seems to have lost the run's job. If the run has begun after all, nothing changes. */
+  z.object({ type: z.literal("job.lost"), task: id, run: z.int() }),
   z.object({ type: z.literal("task.woke"), task: id }),
   z.object({ type: z.literal("run.lost"), task: id, run: z.int(), term: z.int() }),
   z.object({ type: z.literal("webhook.delivered"), task: id, id, seq: z.int() }),

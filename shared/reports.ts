@@ -49,7 +49,14 @@ export const report = z.discriminatedUnion("kind", [
   }),
   /** A step threw, or with an empty name the function did, and is to be tried again. */
   z.object({ kind: z.literal("retry"), name, error: z.string(), afterMs: ms }),
-  z.object({ kind: z.literal("call"), name, ...newTask, timeoutMs: ms.optional(), streamTo: z.string().optional() }),
+  z.object({
+    kind: z.literal("call"),
+    name,
+    ...newTask,
+    timeoutMs: ms.optional(),
+    streamTo: z.string().optional(),
+    cursor: cursor.optional(),
+  }),
   z.object({
     kind: z.literal("ask"),
     name,

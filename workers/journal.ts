@@ -13,11 +13,13 @@ export class Journal {
   private readonly waiting: Set<string>;
   private length = 0;
   private handovers: { place: number; handOver(): void }[] = [];
+  private holds = 0;
+  private handoverDue = false;
 
   constructor(
     { journal, waiting }: Brief,
     private readonly clock: Clock,
-    private readonly onHandover: () => void,
+    private readonly onProgress: () => void,
   ) {
     this.waiting = new Set(waiting);
     for (const entry of journal) {
@@ -27,7 +29,7 @@ export class Journal {
   }
 
   get busy(): boolean {
-    return this.handovers.length > 0;
+    return this.handovers.length > 0 || this.holds > 0;
   }
 
   kindOf(name: string): Entry["kind"] | undefined {
@@ -55,20 +57,36 @@ export class Journal {
     return this.inTurn(place, outcome);
   }
 
+  /** Hands nothing over until the pause is over. */
+  async holdUntil(pause: Promise<void>): Promise<void> {
+    this.holds++;
+    await pause;
+    this.holds--;
+    this.handOverSoon();
+    this.onProgress();
+  }
+
   private inTurn(place: number, outcome: Outcome): Promise<Outcome> {
     return new Promise((resolve) => {
-      if (!this.busy) this.clock.soon(() => this.handOverNext());
       const before = this.handovers.findLastIndex((other) => other.place < place);
       this.handovers.splice(before + 1, 0, { place, handOver: () => resolve(outcome) });
+      this.handOverSoon();
     });
   }
 
+  private handOverSoon(): void {
+    if (this.handoverDue || this.handovers.length === 0) return;
+    this.handoverDue = true;
+    this.clock.soon(() => this.handOverNext());
+  }
+
   private handOverNext(): void {
-    const next = this.handovers.shift();
+    this.handoverDue = false;
+    const next = this.holds === 0 ? this.handovers.shift() : undefined;
     if (!next) return;
-    if (this.busy) this.clock.soon(() => this.handOverNext());
+    this.handOverSoon();
     this.position = Math.max(this.position, next.place);
     next.handOver();
-    this.onHandover();
+    this.onProgress();
   }
 }

@@ -6,6 +6,7 @@ import type { Report } from "../shared/reports.ts";
 import { RunStopped } from "./errors.ts";
 
 const FIRST_RECLAIM_MS = 1000;
+const UNRENEWED_MS = 10_000;
 
 /** What a lease needs of its worker. */
 export interface LeaseHolder {
@@ -133,6 +134,9 @@ export class Lease {
   /** A claim is repeated in case its answer was lost, and at once for a leader that may never have seen it. */
   reclaim(atOnce: boolean): void {
     const { claim } = this;
+    // A leader that has forgotten the task ignores its heartbeats, but does answer a claim.
+    const unrenewed = this.holder.clock.now() - Math.max(this.takenAt, this.validUntil) > UNRENEWED_MS;
+    if (!claim && unrenewed) return this.awaitGrant("grant");
     if (!claim || claim.againAt === Infinity || (!atOnce && this.holder.clock.now() < claim.againAt)) return;
     claim.patience = Math.min(claim.patience * 2, 8 * FIRST_RECLAIM_MS);
     this.sendClaim();

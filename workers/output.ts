@@ -40,7 +40,9 @@ export class Output {
     const wait = this.flushedAt + COALESCE_MS - this.clock.now();
     if (wait <= 0 || this.buffered >= CHUNK_CHARACTERS) this.flush();
     else this.cancelTimer ??= this.clock.after(Math.min(wait, COALESCE_MS), () => this.flush());
-    return this.unconfirmed > UNCONFIRMED_CHARACTERS ? this.confirmed : Promise.resolve();
+    if (this.unconfirmed <= UNCONFIRMED_CHARACTERS) return Promise.resolve();
+    // A replay will not pause here, so nothing may overtake the writer now either.
+    return step === undefined ? this.journal.holdUntil(this.confirmed) : this.confirmed;
   }
 
   put(step: string | undefined, report: ReportOf<"output" | "status">): void {

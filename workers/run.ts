@@ -83,7 +83,8 @@ export class Run {
 
   wait(name: string, kind: WaitReport["kind"], report: () => WaitReport): Promise<Json | undefined> {
     return this.durable(name, kind, () => {
-      this.send(report());
+      const wait = report();
+      this.send(wait.kind === "call" ? { ...wait, cursor: this.output.cursor } : wait);
       return this.park();
     });
   }

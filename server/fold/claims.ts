@@ -28,8 +28,9 @@ export function causeOfStop(task: Task | undefined): StopCause {
 
 function contest(turn: Turn, task: Task, event: EventOf<"run.claimed">): void {
   if (task.holder) {
-    const cameBack = task.holder.job === event.job && task.holder.lease !== event.lease;
-    if (cameBack && event.awaits) crash(turn, task);
+    // A first delivery of the same job is a second copy of it, or a claim that was late. Neither says the holder died.
+    const cameBack = event.redelivered && task.holder.job === event.job && task.holder.lease !== event.lease;
+    if (cameBack) crash(turn, task);
   } else if (ON_QUEUE.includes(task.phase)) {
     // Tasks that were queued before their agent's limit was known meet it here.
     const limit = concurrencyOf(turn, task.agent);

@@ -40,6 +40,10 @@ function apply(turn: Turn, event: MeshEvent): void {
       return withOpenTask(turn, event.task, (task) => cancel(turn, task));
     case "task.queued":
       return withOpenTask(turn, event.task, (task) => markQueued(turn, task, event));
+    case "job.lost":
+      return withOpenTask(turn, event.task, (task) => {
+        if (task.run === event.run && ON_QUEUE.includes(task.phase)) requestRun(turn, task);
+      });
     case "task.woke":
       return withOpenTask(turn, event.task, (task) => wake(turn, task));
 
@@ -50,9 +54,7 @@ function apply(turn: Turn, event: MeshEvent): void {
     case "run.lost":
       // A deposed leader has not heard the heartbeats that its successor has answered.
       return withOpenTask(turn, event.task, (task) => {
-        if (task.run !== event.run || event.term !== leadershipOf(state)?.term) return;
-        if (ON_QUEUE.includes(task.phase)) requestRun(turn, task);
-        else crash(turn, task);
+        if (task.run === event.run && event.term === leadershipOf(state)?.term) crash(turn, task);
       });
 
     case "webhook.saved":

@@ -1,7 +1,7 @@
 import type { Json } from "../../shared/message.ts";
 import type { ReportOf } from "../../shared/reports.ts";
 import { createTask, enforceDeadline, settle } from "./lifecycle.ts";
-import { retract } from "./output.ts";
+import { keepOutput, retract } from "./output.ts";
 import { requestRun } from "./queueing.ts";
 import { receivedAt, type Task, type Turn } from "./state.ts";
 import { openQuestion, reportProgress } from "./status.ts";
@@ -10,6 +10,8 @@ export const MAX_CALL_DEPTH = 16;
 
 export function call(turn: Turn, parent: Task, report: ReportOf<"call">): void {
   const { name, task: id, agent, message, streamTo, timeoutMs = Infinity, trace = parent.trace } = report;
+  // Were it written again after a crash, it would land behind what the child has streamed.
+  if (report.cursor) keepOutput(parent, report.cursor);
   if (parent.depth >= MAX_CALL_DEPTH) {
     const message = `Calls nest at most ${MAX_CALL_DEPTH} deep. Look for agents that call each other in a circle.`;
     parent.waits.push({ name, kind: "call", startedAt: turn.at });

@@ -23,6 +23,7 @@ export class Dispatcher implements Duty {
     this.prefix = office.clock.id().slice(-12);
   }
 
+  /** `firstTime` says that no job can have been sent for the run yet, and that the task's state is current. */
   dispatch(id: string, run: number, firstTime: boolean): void {
     const { store, broker, clock } = this.office;
     const task = store.task(id);

@@ -46,7 +46,7 @@ export class Leader {
     const { signals } = this.office;
     switch (effect.kind) {
       case "dispatch":
-        return this.dispatcher.dispatch(effect.task, effect.run, true);
+        return this.dispatcher.dispatch(effect.task, effect.run, this.office.replica.reader.caughtUp);
       case "grant":
         return this.grant(effect);
       case "stop":
@@ -61,7 +61,9 @@ export class Leader {
   }
 
   onHeartbeat(heartbeat: SignalOf<"heartbeat">): void {
-    const { signals, settings, term } = this.office;
+    const { signals, settings, term, replica } = this.office;
+    // After a break it may have been deposed, and its leases given to others, in records that it has yet to read.
+    if (!replica.reader.caughtUp) return;
     const leases = this.leases.renew(heartbeat);
     const wantsProfiles = !this.knowsProfiles(heartbeat);
     if (heartbeat.runs.length === 0 && !heartbeat.profiles && !wantsProfiles) return;

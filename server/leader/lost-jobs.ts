@@ -13,7 +13,7 @@ export class LostJobs {
   constructor(private readonly office: Office) {}
 
   replace(): void {
-    const { store, directory, hearing, settings, clock, replica, logger, term } = this.office;
+    const { store, directory, hearing, settings, clock, replica, logger } = this.office;
     const earlier = this.idle;
     this.idle = new Map();
     for (const { agent, count } of backlogs(store)) {
@@ -29,7 +29,7 @@ export class LostJobs {
       logger.warn(`Workers of "${agent}" are idle while its tasks wait. Sending their jobs again.`, { waiting: count });
       for (const phase of ["queued", "unattended"] as const) {
         for (const { id, run } of queuedFor(store, agent, phase, AT_ONCE)) {
-          replica.writer.write({ type: "run.lost", task: id, run, term });
+          replica.writer.write({ type: "job.lost", task: id, run });
         }
       }
     }

@@ -28,6 +28,9 @@ export class Cluster {
   readonly hub: Hub;
   readonly members = new Set<Member>();
 
+  /** Each sees all that is published, and leaves the set when it has sprung. */
+  readonly traps = new Set<(sender: Member, body: string) => void>();
+
   private readonly settings: Settings;
   private readonly disks: Database[] = [];
   private readonly misfortunes = new Map<string, number>();
@@ -53,6 +56,10 @@ export class Cluster {
   /** Those that can be reached, or harmed. */
   get awake(): Member[] {
     return [...this.members].filter(({ process }) => !process.frozen);
+  }
+
+  get leader(): Member | undefined {
+    return this.awake.find(({ gateway }) => gateway?.leads);
   }
 
   startGateway(disk = this.newDisk()): Gateway {
@@ -102,6 +109,9 @@ export class Cluster {
     const member = { process, broker: new Connection(world, this.hub, process) };
     world.note(`${role} starts`, process.name);
     this.members.add(member);
+    member.broker.onTraffic = (body) => {
+      for (const trap of this.traps) trap(member, body);
+    };
     process.onEnd = () => {
       world.note(`${role} ends`, process.name);
       this.members.delete(member);

@@ -10,11 +10,12 @@ const CONFIRM_TIMEOUT_MS = 2000;
 
 /** One process's `Broker`. It does the worst that the contract allows. */
 export class Connection implements Broker {
-  /** Called as a record or a job leaves, and as its confirm arrives: the moments at which a crash hurts most. */
-  onTraffic = () => {};
+  /** Called as a record or a job leaves, lands and is confirmed: the moments at which a fault hurts most. */
+  onTraffic = (_body: string) => {};
 
   private session: Session | undefined;
   private readonly busyUntil = new Map<Lane, number>();
+  private readonly heldUntil = new Map<Lane, number>();
   private readonly linkListeners = new Set<(link: "up" | "down") => void>();
   private readonly listeners = new Set<{ topic: string; onSignal(body: string): void }>();
   /** Run at every connect. */
@@ -40,11 +41,11 @@ export class Connection implements Broker {
   }
 
   append(record: string) {
-    return this.publish("record", () => this.hub.append(record));
+    return this.publish("record", record, () => this.hub.append(record));
   }
 
   enqueue(queue: string, job: string) {
-    return this.publish("job", () => this.hub.enqueue(queue, job));
+    return this.publish("job", job, () => this.hub.enqueue(queue, job));
   }
 
   follow(offset: number, reader: LogReader) {
@@ -127,12 +128,17 @@ export class Connection implements Broker {
     this.onBreak(this.session);
   }
 
+  /** Nothing arrives by that lane for a while, even on a new session. */
+  holdUp(lane: Lane, ms: number): void {
+    this.heldUntil.set(lane, this.world.now + ms);
+  }
+
   private subscribe(start: () => void): void {
     this.subscriptions.add(start);
     if (this.session) start();
   }
 
-  private publish(what: string, store: () => void): Promise<void> {
+  private publish(what: string, body: string, store: () => void): Promise<void> {
     const { session, world } = this;
     if (!session) return Promise.reject(new BrokerUnavailable(UNREACHABLE));
     const { promise, resolve, reject } = Promise.withResolvers<void>();
@@ -142,16 +148,17 @@ export class Connection implements Broker {
     this.send("publish", () => {
       if (world.mishap(`${what} lost`, 0.004)) return;
       store();
+      this.onTraffic(body);
       if (world.mishap(`${what} duplicated`, 0.03)) world.after(world.pick([0, 5, 100, 1000]), store);
       if (world.mishap("confirm lost", 0.004)) return;
       this.receive(session, "confirms", () => {
         cancelTimeout();
         this.casualties.delete(giveUp);
-        this.onTraffic();
+        this.onTraffic(body);
         resolve();
       });
     });
-    this.onTraffic();
+    this.onTraffic(body);
     return promise;
   }
 
@@ -167,7 +174,8 @@ export class Connection implements Broker {
   private travel(lane: Lane, arrive: () => void): void {
     const { world } = this;
     const latency = world.mishap("delay", 0.01) ? world.pick([30, 100, 300, 900]) : world.between(0, 3);
-    const at = Math.max(Math.max(world.now, this.hub.frozenUntil) + latency, this.busyUntil.get(lane) ?? 0);
+    const departure = Math.max(world.now, this.hub.frozenUntil, this.heldUntil.get(lane) ?? 0);
+    const at = Math.max(departure + latency, this.busyUntil.get(lane) ?? 0);
     this.busyUntil.set(lane, at);
     world.after(at - world.now, arrive);
   }

@@ -19,6 +19,6 @@ export function drawPlan(world: World) {
     concurrency: world.pick([1, 1, 2, 16]),
     skewMs: world.pick([0, 20, 200]),
     requests: world.between(6, 14),
-    faults: calm ? 0 : world.between(3, 14) * (long ? 2 : 1),
+    faults: calm ? 0 : world.between(4, 24) * (long ? 2 : 1),
   };
 }

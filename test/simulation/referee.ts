@@ -178,8 +178,7 @@ export class Referee {
   private checkLimit(): void {
     const running = this.open.filter(({ task }) => task.agent === "limited" && this.store.task(task.id)?.holder);
     if (running.length === LIMIT) this.world.note("limit reached");
-    if (running.length > LIMIT && this.store.get("agent", "limited"))
-      this.world.fail(`${running.length} runs at once, over a limit of ${LIMIT}`);
+    if (running.length > LIMIT) this.world.fail(`${running.length} runs at once, over a limit of ${LIMIT}`);
   }
 }
 

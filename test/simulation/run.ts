@@ -12,7 +12,7 @@ const totals: Record<string, number> = { seeds: 0, failures: 0 };
 for (let seed = first!; seed <= (last ?? first!); seed++) {
   totals.seeds!++;
   try {
-    const { counts } = await simulate(seed, last === undefined ? console.log : undefined);
+    const { counts } = await simulate(seed, { print: last === undefined ? console.log : undefined });
     for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
   } catch (error) {
     totals.failures!++;

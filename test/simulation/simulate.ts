@@ -9,37 +9,57 @@ import { START, World } from "./world.ts";
 /** How long after the storm the mesh has to finish everything. */
 const RECOVERY_MS = 240_000;
 
+export interface Stage {
+  world: World;
+  plan: Plan;
+  cluster: Cluster;
+  referee: Referee;
+  callers: Callers;
+  until(what: string, done: () => unknown): Promise<void>;
+}
+
+export interface Direction {
+  print?: (line: string) => void;
+  /** Overrides what the seed draws. */
+  plan?: Partial<Plan>;
+  /** Takes the place of the storm. */
+  scene?: (stage: Stage) => Promise<unknown>;
+}
+
 /** Plays one seed. A broken promise throws, and says how to see it again. */
-export async function simulate(seed: number, print?: (line: string) => void) {
+export async function simulate(seed: number, { print, plan: given, scene }: Direction = {}) {
   const world = new World(seed, print);
-  const plan = drawPlan(world);
+  const plan = { ...drawPlan(world), ...given };
   world.note("plan", JSON.stringify(plan));
   const referee = new Referee(world, plan);
   const cluster = new Cluster(world, plan, referee);
-  try {
-    await world.play(() => story(world, plan, cluster, referee));
-    return { digest: world.digest(), counts: world.counts };
-  } catch (cause) {
-    const reason = cause instanceof Error ? cause.message : String(cause);
-    throw new Error(`Seed ${seed}: ${reason}\nReplay it with: bun test/simulation/run.ts ${seed}`, { cause });
-  } finally {
-    cluster.close();
-    referee.store.close();
-  }
-}
 
-async function story(world: World, plan: Plan, cluster: Cluster, referee: Referee): Promise<void> {
-  const callers = new Callers(world, cluster, referee);
   let awaited = "the callers";
-  const until = async (what: string, done: () => boolean) => {
+  const until = async (what: string, done: () => unknown) => {
     awaited = what;
-    while (!done()) await world.sleep(100);
+    while (!done()) await world.sleep(50);
+    awaited = "the callers";
   };
   world.after(plan.stormMs + RECOVERY_MS, () => {
     const open = referee.open.map(({ task, workload }) => `${task.id} (${workload}, ${task.phase})`);
     world.fail(`Still waiting for ${awaited}. Open tasks: ${open.join(", ") || "none"}`);
   });
 
+  const stage = { world, plan, cluster, referee, callers: new Callers(world, cluster, referee), until };
+  try {
+    await world.play(() => (scene ?? storm)(stage).then(() => aftermath(stage)));
+    return { digest: world.digest(), counts: world.counts };
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    const replay = scene ? "" : `\nReplay it with: bun test/simulation/run.ts ${seed}`;
+    throw new Error(`Seed ${seed}: ${reason}${replay}`, { cause });
+  } finally {
+    cluster.close();
+    referee.store.close();
+  }
+}
+
+async function storm({ world, plan, cluster, callers }: Stage): Promise<void> {
   world.stormy = !plan.calm;
   world.after(plan.stormMs, () => {
     world.stormy = false;
@@ -57,6 +77,10 @@ async function story(world: World, plan: Plan, cluster: Cluster, referee: Refere
     scheduled && callers.schedule(START + plan.stormMs),
     world.sleep(plan.stormMs),
   ]);
+}
+
+/** Once left in peace, the mesh must finish everything, leak nothing, and agree with a gateway that is brand new. */
+async function aftermath({ cluster, referee, until }: Stage): Promise<void> {
   await until("every task to end", () => referee.open.length === 0);
   await until("the queues to empty", () => cluster.hub.jobsLeft === 0);
   await until("the workers to free their slots", () =>
@@ -76,6 +100,6 @@ async function story(world: World, plan: Plan, cluster: Cluster, referee: Refere
 
 function drawWorkload(world: World, plan: Plan): string {
   const name = world.pick(Object.keys(workloads));
-  const unfit = name === "hibernates" || (name === "poison" && plan.calm);
+  const unfit = workloads[name]!.byName || (name === "poison" && plan.calm);
   return unfit ? drawWorkload(world, plan) : name;
 }

@@ -22,6 +22,8 @@ export interface Workload {
   /** The reason that it fails with. Given `text` too, either may happen. */
   fails?: RegExp;
   agent?: "limited";
+  /** Too slow or too large to be drawn at random. */
+  byName?: boolean;
   options?: (now: number) => object;
 }
 
@@ -45,7 +47,7 @@ async function replayRace(task: AgentTask, runners: Promise<string>[]) {
   await task.write(`=${noted}=${winner}`);
 }
 
-const PAGE = "x".repeat(100_000);
+const PAGE = "x".repeat(270_000);
 
 export const workloads: Record<string, Workload> = {
   instant: { text: "done", run: async () => "done" },
@@ -89,14 +91,24 @@ export const workloads: Record<string, Workload> = {
     },
   },
 
-  backpressure: {
-    text: `${PAGE.repeat(4)}done`,
+  /** Each page is large enough for `write` to wait for the broker. */
+  pagesBesideCall: {
+    byName: true,
+    text: `${PAGE.repeat(2)}done`,
     async run(task) {
       const child = task.call("child", "general", "instant");
-      const aside = task.step("aside", () => 1);
-      for (let page = 0; page < 4; page++) await task.write(PAGE);
-      await aside;
+      for (let page = 0; page < 2; page++) await task.write(PAGE);
       await task.write((await child).text);
+    },
+  },
+
+  pagesBesideStep: {
+    byName: true,
+    text: PAGE.repeat(8),
+    async run(task) {
+      const aside = task.step("one", () => 1).then(() => task.step("two", () => 2));
+      for (let page = 0; page < 8; page++) await task.write(PAGE);
+      await aside;
     },
   },
 
@@ -149,6 +161,18 @@ export const workloads: Record<string, Workload> = {
       await task.call("first", "general", "steps", { streamTo: "result" });
       await task.write(")");
       await task.call("second", "general", "replaced", { streamTo: "result" });
+    },
+  },
+
+  /** It has more to do after the call, so it is not suspended at once. */
+  hastyRelay: {
+    text: "(done)",
+    async run(task, kit) {
+      await task.write("(");
+      const child = task.call("child", "general", "instant", { streamTo: "result" });
+      await task.step("meanwhile", () => kit.work(500));
+      await child;
+      await task.write(")");
     },
   },
 
@@ -221,6 +245,7 @@ export const workloads: Record<string, Workload> = {
 
   /** Stays open while the log drops its start. */
   hibernates: {
+    byName: true,
     text: "ab zz cd",
     async run(task, kit) {
       await spell(task, kit, "ab");
