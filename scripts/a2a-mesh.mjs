@@ -3,62 +3,63 @@
 import { spawn, spawnSync } from "node:child_process";
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { constants } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const root = join(dirname(fileURLToPath(import.meta.url)), "..");
 const require = createRequire(import.meta.url);
 const bunVersion = require("../package.json").dependencies.bun;
-const cli = join(root, "scripts", "cli", "main.ts");
+const onWindows = process.platform === "win32";
 
-/** In a clone, installs from the lockfile whenever that has changed. An installed package has no lockfile. */
+/** `npm start` and its like cannot pass a kill -9 on, so what they run watches them. */
+const scriptRunner = process.env.npm_lifecycle_script?.startsWith("node scripts/a2a-mesh.mjs") && process.ppid;
+
+/** In a clone, installs from the lockfile whenever that has changed. */
 function install() {
   const lockfile = join(root, "bun.lock");
   const installed = join(root, "node_modules", ".installed.lock");
-  if (!existsSync(lockfile) || root.split(/[\\/]/).includes("node_modules")) return false;
+  if (!existsSync(lockfile) || root.split(/[\\/]/).includes("node_modules")) return;
   const wanted = readFileSync(lockfile, "utf8");
-  if (existsSync(installed) && readFileSync(installed, "utf8") === wanted) return false;
+  if (existsSync(installed) && readFileSync(installed, "utf8") === wanted) return;
 
   console.error("Installing a2a-mesh's dependencies…");
-  const bun = isRecentBun() ? process.execPath : findBun();
+  const bun = findBun();
   const [command, ...args] = bun ? [bun] : ["npm", "exec", "--yes", `--package=bun@${bunVersion}`, "--", "bun"];
-  const options = { cwd: root, stdio: ["ignore", 2, 2], shell: !bun && process.platform === "win32" };
+  const options = { cwd: root, stdio: ["ignore", 2, 2], shell: !bun && onWindows };
   if (spawnSync(command, [...args, "install", "--frozen-lockfile"], options).status !== 0) {
     fail("The install failed. Check the network, then try again.");
   }
   writeFileSync(installed, wanted);
-  return true;
 }
 
-function isRecentBun() {
-  return process.versions.bun !== undefined && Bun.semver.satisfies(Bun.version, `>=${bunVersion}`);
-}
-
-/** The `bun` package's binary or, where install scripts are blocked, the one that it would have put in place. */
+/** This very Bun if it is recent enough, or else the `bun` package's. */
 function findBun() {
-  const arch = process.arch === "arm64" ? "aarch64" : process.arch;
-  const platform = `@oven/bun-${process.platform.replace("win32", "windows")}-${arch}`;
-  const binary = process.platform === "win32" ? "bun.exe" : "bun";
-  for (const [name, file] of [
-    ["bun", "bun.exe"],
-    [platform, binary],
-    [`${platform}-musl`, binary],
-  ]) {
-    const paths = require.resolve.paths(name) ?? [];
-    const found = paths.map((folder) => join(folder, name, "bin", file)).find(existsSync);
-    if (found && statSync(found).size > 1_000_000) return found;
-  }
-  return undefined;
+  if (process.versions.bun && Bun.semver.satisfies(Bun.version, `>=${bunVersion}`)) return process.execPath;
+
+  const system = onWindows ? "windows" : process.platform;
+  const platform = `@oven/bun-${system}-${process.arch === "arm64" ? "aarch64" : process.arch}`;
+  const binary = onWindows ? "bun.exe" : "bun";
+  // Where install scripts are blocked, bun.exe is a stub, and the binary is still in its platform's package.
+  const places = ["bun/bin/bun.exe", `${platform}/bin/${binary}`, `${platform}-musl/bin/${binary}`];
+  return (require.resolve.paths("a2a-mesh") ?? [])
+    .flatMap((folder) => places.map((place) => join(folder, place)))
+    .find((path) => statSync(path, { throwIfNoEntry: false })?.size > 1_000_000);
 }
 
-function handOver(args) {
-  const bun = isRecentBun() ? process.execPath : findBun();
-  if (!bun)
-    fail(`Bun ${bunVersion} was not found. Install a2a-mesh again with its optional dependencies, or run it with Bun.`);
-  // The child watches this process, so that killing it leaves nothing behind.
-  const child = spawn(bun, args, { stdio: "inherit", env: { ...process.env, MESH_LAUNCHER: String(process.pid) } });
+/** Even under Bun: standing in for a missing `node`, it has not read `.env`. */
+function handOver(args, { watchesLauncher }) {
+  const bun = findBun();
+  if (!bun) fail(`Bun ${bunVersion} was not found. Install a2a-mesh again, with its optional dependencies.`);
+  const envUnder = (launcher) => ({ ...process.env, MESH_LAUNCHER: String((watchesLauncher && launcher) || "") });
+  // Where the runtime can, Bun takes this process's place.
+  if (process.execve && !onWindows) process.execve(bun, [bun, ...args], envUnder(scriptRunner));
+
+  const child = spawn(bun, args, { stdio: "inherit", env: envUnder(process.pid) });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));
-  child.on("exit", (code) => process.exit(code ?? 1));
+  if (scriptRunner) setInterval(() => process.ppid !== scriptRunner && process.exit(1), 100);
+  child.on("error", (error) => fail(`${bun} could not be run: ${error.message}`));
+  child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
 }
 
 function fail(message) {
@@ -66,9 +67,13 @@ function fail(message) {
   process.exit(2);
 }
 
-const justInstalled = install();
+try {
+  install();
+} catch (error) {
+  fail(`The install failed: ${error.message}`);
+}
 const args = process.argv.slice(2);
 // `--bun …` runs the project's Bun itself, for the scripts of package.json.
-if (args[0] === "--bun") handOver(args.slice(1));
-else if (isRecentBun() && !justInstalled) await import(cli);
-else handOver([cli, ...args]);
+if (args[0] === "--bun") handOver(args.slice(1), { watchesLauncher: false });
+// Without the flag, Bun would download whatever an agent imports and the folder lacks.
+else handOver(["--no-install", join(root, "scripts", "cli", "main.ts"), ...args], { watchesLauncher: true });

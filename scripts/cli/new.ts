@@ -28,7 +28,7 @@ The name may have a folder before it, as in my-agents/release-notes.`,
     print(`Wrote ${Object.keys(files).join(" and ")}.
 
   Run it    a2a-mesh start ${stem}.ts
-  Call it   a2a-mesh send ${name} "one two three"
+  Call it   a2a-mesh send --agent ${name} "one two three"
   Test it   bun test ${stem}.test.ts${isInstalledAt(dirname(stem)) ? "" : "   (once a2a-mesh is installed in this folder)"}`);
     return 0;
   },

@@ -1,6 +1,15 @@
-import type { ScheduleList, ScheduleSummary } from "../../server/api/types.ts";
+import type { AgentList, ScheduleList, ScheduleSummary } from "../../server/api/types.ts";
 import { CLIENT_HELP, CLIENT_OPTIONS, Client } from "./client/client.ts";
-import { CONTENT_HELP, CONTENT_OPTIONS, metadataOf, readParts, TASK_HELP, TASK_OPTIONS } from "./client/message.ts";
+import {
+  AGENT_HELP,
+  AGENT_OPTION,
+  CONTENT_HELP,
+  CONTENT_OPTIONS,
+  metadataOf,
+  readParts,
+  TASK_HELP,
+  TASK_OPTIONS,
+} from "./client/message.ts";
 import { type Command, none, only, readArguments, UsageError } from "./command.ts";
 import { print, printJson, tell } from "./display/output.ts";
 import { localTime, printTable } from "./display/table.ts";
@@ -9,6 +18,7 @@ const PATH = "/api/schedules";
 
 const OPTIONS = {
   ...CLIENT_OPTIONS,
+  ...AGENT_OPTION,
   ...CONTENT_OPTIONS,
   ...TASK_OPTIONS,
   cron: { type: "string" },
@@ -17,15 +27,16 @@ const OPTIONS = {
 
 export const schedules: Command = {
   usage: `Usage: a2a-mesh schedules [list]
-       a2a-mesh schedules create <agent> [text…] --cron EXPRESSION [options]
+       a2a-mesh schedules create [text] --cron EXPRESSION [--agent NAME] [options]
        a2a-mesh schedules pause|resume|delete <schedule>
 
 Sends an agent the same message again and again. \`a2a-mesh tasks --context <schedule>\` lists the tasks.
 
-  a2a-mesh schedules create coordinator "What is our retention policy?" --cron "0 9 * * 1-5"
+  a2a-mesh schedules create "What is our retention policy?" --cron "0 9 * * 1-5"
 
   --cron EXPRESSION   Minute, hour, day, month and weekday
   --time-zone ZONE    Such as Europe/Berlin (default: UTC)
+${AGENT_HELP}
 ${CONTENT_HELP}
 ${TASK_HELP}
 ${CLIENT_HELP}`,
@@ -60,12 +71,12 @@ ${CLIENT_HELP}`,
 
 async function create(args: string[]): Promise<number> {
   const { values, positionals } = readArguments(args, OPTIONS);
-  const [, agent, ...words] = positionals;
   const { cron, "time-zone": timeZone } = values;
-  if (!agent) throw new UsageError("Name the agent. `a2a-mesh agents` lists them.");
   if (!cron) throw new UsageError('Say when with --cron, such as --cron "0 9 * * 1-5".');
-  const body = { agent, cron, timeZone, metadata: metadataOf(values), parts: await readParts(words, values) };
-  const schedule = await Client.at(values.url).json<ScheduleSummary>("POST", PATH, body);
+  const request = { metadata: metadataOf(values), parts: await readParts(positionals.slice(1), values) };
+  const client = Client.at(values.url);
+  const agent = values.agent ?? (await client.json<AgentList>("GET", "/api/agents")).defaultAgent;
+  const schedule = await client.json<ScheduleSummary>("POST", PATH, { agent, cron, timeZone, ...request });
   if (values.json) printJson(schedule);
   else {
     print(schedule.id);

@@ -1,7 +1,8 @@
 import { createInterface } from "node:readline/promises";
-import { agentName } from "../../shared/profile.ts";
 import { agentPath, CLIENT_HELP, CLIENT_OPTIONS, Client } from "./client/client.ts";
 import {
+  AGENT_HELP,
+  AGENT_OPTION,
   CONTENT_HELP,
   CONTENT_OPTIONS,
   messageOf,
@@ -39,12 +40,14 @@ interface Showing {
 }
 
 export const send: Command = {
-  usage: `Usage: a2a-mesh send <agent> [text…] [options]
+  usage: `Usage: a2a-mesh send [text] [--agent NAME] [options]
 
 Sends a message, shows the progress and prints the result. Standard input is the text when nothing else is given.
 
-  a2a-mesh send coordinator "How long do we keep logs?" --file handbook.pdf
+  a2a-mesh send "How long do we keep logs?" --file handbook.pdf
+  a2a-mesh send --agent security < script.py
 
+${AGENT_HELP}
 ${CONTENT_HELP}
   --context ID        Go on with a conversation, or start one under this id
   --at TIME           Start no sooner: a time such as 2030-01-31T09:00, or a delay such as 2h
@@ -53,20 +56,26 @@ ${DETACH_HELP}
 ${SHOW_HELP}`,
 
   async run(args) {
-    const options = { ...SEND_OPTIONS, ...TASK_OPTIONS, context: { type: "string" }, at: { type: "string" } } as const;
-    const { values, positionals } = readArguments(args, options);
-    const [agent = "", ...words] = positionals;
-    if (!agentName.safeParse(agent).success)
-      throw new UsageError("Name the agent first. `a2a-mesh agents` lists them.");
+    const { values, positionals } = readArguments(args, {
+      ...SEND_OPTIONS,
+      ...TASK_OPTIONS,
+      ...AGENT_OPTION,
+      context: { type: "string" },
+      at: { type: "string" },
+    });
     const client = Client.at(values.url);
     const metadata = metadataOf(values);
-    const message = messageOf(await readParts(words, values), { contextId: values.context });
-    return converse(client, { path: agentPath(agent), body: { message, metadata } }, values);
+    const message = messageOf(await readParts(positionals, values), { contextId: values.context });
+    return converse(
+      client,
+      { path: values.agent === undefined ? "" : agentPath(values.agent), body: { message, metadata } },
+      values,
+    );
   },
 };
 
 export const answer: Command = {
-  usage: `Usage: a2a-mesh answer <task> [text…] [options]
+  usage: `Usage: a2a-mesh answer <task> [text] [options]
 
 Answers a task's question, and follows the task on. An answer that comes before its question is kept for it.
 

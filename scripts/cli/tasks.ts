@@ -14,7 +14,7 @@ export const tasks: Command = {
 
 Lists your tasks, the latest change first.
 
-  --agent NAME        Only this agent's
+  -a, --agent NAME    Only this agent's
   --state STATE       ${TASK_STATES.join(", ")}
   --context ID        Only those of one conversation or schedule
   --all               Also those that agents called for
@@ -24,7 +24,7 @@ ${CLIENT_HELP}`,
   async run(args) {
     const { values, positionals } = readArguments(args, {
       ...CLIENT_OPTIONS,
-      agent: { type: "string" },
+      agent: { type: "string", short: "a" },
       state: { type: "string" },
       context: { type: "string" },
       all: { type: "boolean" },

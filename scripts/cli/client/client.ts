@@ -1,6 +1,7 @@
 import { parseJson } from "../../../shared/events.ts";
 import { describeError } from "../../../shared/logger.ts";
 import { MAX_CONTENT_BYTES } from "../../../shared/message.ts";
+import { agentName } from "../../../shared/profile.ts";
 import { readSettings } from "../../../shared/settings.ts";
 import { UsageError } from "../command.ts";
 import type { Task } from "./task.ts";
@@ -127,5 +128,7 @@ export function taskPath(id: string): string {
 }
 
 export function agentPath(name: string): string {
-  return `/agents/${encodeURIComponent(name)}`;
+  const { error } = agentName.safeParse(name);
+  if (error) throw new UsageError(`--agent ${error.issues[0]?.message}.`);
+  return `/agents/${name}`;
 }

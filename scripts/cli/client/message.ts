@@ -10,6 +10,10 @@ import { TOO_LARGE } from "./client.ts";
 
 export const STDIN = "-";
 
+export const AGENT_OPTION = { agent: { type: "string", short: "a" } } as const;
+
+export const AGENT_HELP = "  -a, --agent NAME    Who gets it (default: the gateway's default agent)";
+
 export const CONTENT_OPTIONS = {
   file: { type: "string", short: "f", multiple: true },
   data: { type: "string", short: "d", multiple: true },
@@ -45,11 +49,12 @@ interface TaskChoices {
 }
 
 /** Standard input is the text when nothing else is given, or when the text is "-". */
-export async function readParts(words: string[], given: { file?: string[]; data?: string[] }): Promise<Part[]> {
+export async function readParts(texts: string[], given: { file?: string[]; data?: string[] }): Promise<Part[]> {
   const { file: paths = [], data = [] } = given;
-  const nothingGiven = words.length + paths.length + data.length === 0;
-  const piped = words.join(" ") === STDIN || (nothingGiven && !process.stdin.isTTY);
-  const text = piped ? decodeText(await readBytes(STDIN)).replace(/\n$/, "") : words.join(" ");
+  if (texts.length > 1) throw new UsageError("The text is one argument: put it in quotes. --agent names an agent.");
+  const nothingGiven = texts.length + paths.length + data.length === 0;
+  const piped = texts[0] === STDIN || (nothingGiven && !process.stdin.isTTY);
+  const text = piped ? decodeText(await readBytes(STDIN)).replace(/\n$/, "") : texts[0];
   const parts = [...(text ? [{ text }] : []), ...(await readFiles(paths)), ...data.map(dataPart)];
   if (parts.length === 0) throw new UsageError("There is nothing to send. Give text, --file or --data.");
   return parts;
