@@ -63,7 +63,12 @@ export class RequestHandler implements A2ARequestHandler {
 
   cancelTask({ id }: a2a.CancelTaskRequest, call: Call): Promise<a2a.Task> {
     return attend(call, async () => {
-      await this.gateway.writer.cancel(call.request.caller, id).catch((error: unknown) => {
+      const { caller, version } = call.request;
+      // Cancelling twice is harmless in 1.0, and an error in 0.3.
+      if (version === "0.3" && (await this.gateway.reader.find(caller, id)).state === "canceled") {
+        throw new Fault("TASK_NOT_CANCELABLE", `Task "${id}" is already canceled.`);
+      }
+      await this.gateway.writer.cancel(caller, id).catch((error: unknown) => {
         throw error instanceof Refusal && error.kind === "ended"
           ? new Fault("TASK_NOT_CANCELABLE", error.message)
           : error;

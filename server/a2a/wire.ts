@@ -34,7 +34,7 @@ export function wireTask(view: TaskView, historyLength?: number): a2a.Task {
     status: wireStatus(task, status, statusMessage),
     artifacts: artifacts.map(wireArtifact),
     history: told.map((message) => wireMessage(task, message === history[0] ? message : attributed(message))),
-    metadata: { mesh: aboutTask(task) },
+    metadata: { mesh: aboutTask(view) },
   };
 }
 
@@ -82,10 +82,12 @@ function attributed(message: HistoryMessage): HistoryMessage {
   return by === undefined ? message : { ...message, metadata: { ...metadata, mesh: { by, at: isoTime(at) } } };
 }
 
-function aboutTask({ agent, parent, usage }: Task): JsonObject {
+function aboutTask({ task, seq }: TaskView): JsonObject {
+  const { agent, parent, usage } = task;
   const about: JsonObject = { agent };
   if (parent) about.parent = parent.task;
-  if (usage.length > 0) {
+  // Only the latest count is kept, and a replay must not show it early.
+  if (usage.length > 0 && seq === task.seq) {
     about.usage = {
       input: usage.reduce((sum, { input }) => sum + input, 0),
       output: usage.reduce((sum, { output }) => sum + output, 0),

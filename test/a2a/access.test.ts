@@ -187,6 +187,24 @@ describe("without credentials", () => {
     expect((await post(`${mesh.url}/agents/echo`, send, { Origin: "https://other.test" })).status).toBe(403);
   });
 
+  test("a webhook on this machine is refused unless its host is allowed", async () => {
+    await using mesh = await startMesh({ agents });
+    const sink = startSink();
+    await using _stopping = { [Symbol.asyncDispose]: sink.stop };
+    const client = await connect("JSONRPC 1.0", `${mesh.url}/agents/echo/`);
+    const hook = { url: `${sink.url}?key=s3cret` };
+    const { id } = await client.send("x");
+    const configuration = { taskPushNotificationConfig: hook };
+    for (const { code, message } of [
+      await refusal(client.setHook(id, hook)),
+      await refusal(client.send("x", { configuration })),
+    ]) {
+      expect([code, message]).toEqual([-32602, expect.stringContaining("MESH_ALLOW_HOSTS")]);
+      expect(message).not.toContain("s3cret");
+    }
+    expect((await client.list!()).totalSize).toBe(1);
+  });
+
   test("listening beyond loopback takes credentials or explicit consent", () => {
     const check = (env: any) => () => checkExposure(readSettings(env));
     for (const HOST of ["0.0.0.0", "::", "mesh.test"])

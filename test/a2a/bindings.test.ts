@@ -4,6 +4,7 @@ import { until } from "../support/until.ts";
 import { agents } from "./agents.ts";
 import { BINDINGS, connect, refusal, resultOf } from "./clients.ts";
 import { startSink } from "./http.ts";
+import scenarios from "./scenario-agent.ts";
 
 const KEY = crypto.randomUUID();
 const AT_ONCE = { configuration: { returnImmediately: true } };
@@ -13,7 +14,7 @@ let sink: ReturnType<typeof startSink>;
 
 beforeAll(async () => {
   const env = { MESH_GRPC_PORT: "0", MESH_API_KEYS: `ci:${KEY}`, MESH_ALLOW_HOSTS: "127.0.0.1" };
-  mesh = await startMesh({ agents, env: { ...env, MESH_DEFAULT_AGENT: "echo" } });
+  mesh = await startMesh({ agents: [...agents, scenarios], env: { ...env, MESH_DEFAULT_AGENT: "echo" } });
   sink = startSink();
 });
 
@@ -108,7 +109,18 @@ describe.each([...BINDINGS])("the official client over %s", (binding) => {
     const { id, status } = await client.send("zz", AT_ONCE);
     expect(["submitted", "working"]).toContain(status.state);
     expect((await client.cancel(id)).status.state).toBe("canceled");
-    expect((await client.cancel(id)).status.state).toBe("canceled");
+    if (binding === "JSONRPC 0.3") expect((await refusal(client.cancel(id))).code).toBe(-32002);
+    else expect((await client.cancel(id)).status.state).toBe("canceled");
+  });
+
+  test("a bare message is the reply to a blocking send, and the last status of a stream", async () => {
+    const client = await clientOf("scenarios");
+    const scenario = () => ({ messageId: `tck-message-response-${crypto.randomUUID()}` });
+    const said = { role: "agent", parts: [{ text: "Direct message response" }] };
+    const reply = await client.send("x", scenario());
+    expect(reply).toEqual({ ...said, messageId: expect.any(String), contextId: expect.any(String) });
+    const last = (await Array.fromAsync(client.stream("x", scenario()))).at(-1);
+    expect(last.statusUpdate.status).toMatchObject({ state: "completed", message: said });
   });
 
   test("a failed task is a result, with its reason", async () => {

@@ -43,7 +43,10 @@ async function current(transport: string, agentUrl: string, options: object) {
     for await (const event of events) yield plain(a2a.StreamResponse.toJSON(event));
   }
   return {
-    send: async (input: any, extras?: any) => task(await client.sendMessage(request(input, extras), options)),
+    send: async (input: any, extras?: any) => {
+      const reply = await client.sendMessage(request(input, extras), options);
+      return "messageId" in reply ? plain(a2a.Message.toJSON(reply)) : task(reply);
+    },
     stream: (input: any, extras?: any) => stream(client.sendMessageStream(request(input, extras), options)),
     subscribe: (id: string) => stream(client.resubscribeTask({ id, tenant: "" }, options)),
     get: async (id: string, historyLength?: number) =>
