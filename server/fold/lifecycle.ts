@@ -7,6 +7,7 @@ import { requestRun, vacate } from "./queueing.ts";
 import {
   ancestors,
   type FinalState,
+  isoTime,
   ON_QUEUE,
   type Received,
   requestOf,
@@ -49,7 +50,7 @@ export function createRoot(turn: Turn, { id, agent, received, options, contextId
 }
 
 function startsAt(time: number): Part[] {
-  return [{ text: `Starts at ${new Date(time).toISOString()}.` }];
+  return [{ text: `Starts at ${isoTime(time)}.` }];
 }
 
 export function createTask(turn: Turn, identity: Identity, received: Received, note?: Part[]): Task {
@@ -132,7 +133,7 @@ export function enforceDeadline(turn: Turn, task: Task): boolean {
   const overdue = ({ deadline = Infinity }: Task): boolean => deadline <= turn.at;
   if (!overdue(task)) return false;
   const highest = ancestors(turn.state, task).findLast(overdue) ?? task;
-  const text = `Timed out: the deadline was ${new Date(highest.deadline ?? 0).toISOString()}.`;
+  const text = `Timed out: the deadline was ${isoTime(highest.deadline ?? 0)}.`;
   end(turn, highest, { state: "failed", parts: [{ text }], cause: "overdue" });
   return true;
 }

@@ -1,6 +1,6 @@
 import type { EventOf } from "../../shared/events.ts";
 import { createRoot } from "./lifecycle.ts";
-import type { Leadership, State, Turn } from "./state.ts";
+import { isoTime, type Leadership, type State, type Turn } from "./state.ts";
 
 export function leadershipOf(state: State): Leadership | undefined {
   return state.get("leadership", "");
@@ -37,9 +37,9 @@ export function resumeSchedule(turn: Turn, { id, nextAt }: EventOf<"schedule.res
 /** A tick names the time it is for, so of two leaders' ticks only the first makes a task. */
 export function tickSchedule(turn: Turn, { id, dueAt, nextAt, task }: EventOf<"schedule.ticked">): void {
   const schedule = turn.state.get("schedule", id);
-  if (schedule?.nextAt !== dueAt) return;
+  if (schedule?.nextAt !== dueAt || turn.state.task(task)) return;
   turn.state.put("schedule", id, { ...schedule, nextAt, lastTask: task });
   const { agent, caller, metadata, options } = schedule;
-  const message = { ...schedule.message, messageId: `${id}@${new Date(dueAt).toISOString()}` };
+  const message = { ...schedule.message, messageId: `${id}@${isoTime(dueAt)}` };
   createRoot(turn, { id: task, agent, received: { message, metadata, by: caller }, options, contextId: id });
 }

@@ -17,6 +17,9 @@ export function takeReport(turn: Turn, { task: id, lease, n, report }: EventOf<"
   const holder = task?.holder;
   if (!task || holder?.lease !== lease || n !== holder.reports + 1 || enforceDeadline(turn, task)) return;
   holder.reports = n;
+  const newId = report.kind === "call" ? report.task : report.kind === "step" ? report.starts?.task : undefined;
+  if (newId !== undefined && turn.state.task(newId))
+    return fail(turn, task, "Its worker gave a new task an id in use.");
   apply(turn, task, holder, report);
 
   if (task.entries + task.waits.length > MAX_JOURNAL_ENTRIES || task.bytes > MAX_JOURNAL_BYTES) {

@@ -236,6 +236,8 @@ export interface Turn {
   readonly freed: Set<string>;
 }
 
+const END_OF_CALENDAR = 8.64e15;
+
 export const ON_QUEUE: readonly Phase[] = ["due", "queued", "unattended"];
 export const BACKLOG: readonly Phase[] = ["held", ...ON_QUEUE];
 
@@ -254,6 +256,11 @@ export function wakeTime(task: Task): number | undefined {
     task.deadline ?? Infinity,
   );
   return time === Infinity ? undefined : time;
+}
+
+/** A record can name a time past the end of the calendar, and the fold must not throw. */
+export function isoTime(time: number): string {
+  return new Date(Math.min(time, END_OF_CALENDAR)).toISOString();
 }
 
 export function owesWebhook(task: Task): boolean {

@@ -8,7 +8,7 @@ const PART_CHARACTERS = 500_000;
 /** A record that the broker repeats must still meet the task it created. */
 const JUST_ENDED_MS = 5000;
 
-/** A checkpoint is one of these on each line. Updates and entries belong to the task above them. */
+/** A checkpoint is one of these on each line, after its checksum. Updates and entries belong to the task above them. */
 type Line =
   | { task: Task }
   | { update: Update }
@@ -24,11 +24,15 @@ export function captureCheckpoint(store: Store, now: number): string[] {
   const parts: string[] = [];
   let rest = "";
   for (const line of linesOf(store, now)) {
-    rest += `${JSON.stringify(line)}\n`;
+    rest += `${sealed(JSON.stringify(line))}\n`;
     for (; rest.length > PART_CHARACTERS; rest = rest.slice(PART_CHARACTERS))
       parts.push(rest.slice(0, PART_CHARACTERS));
   }
   return [...parts, rest];
+}
+
+function sealed(json: string): string {
+  return `${Bun.hash.crc32(json)} ${json}`;
 }
 
 function* linesOf(store: Store, now: number): Generator<Line> {
@@ -65,7 +69,7 @@ export class Restoration {
     if (!this.openings.has(id)) this.openings.set(id, position);
   }
 
-  /** After the last part, gives the position to fold on from. */
+  /** After the last part, gives the position to fold on from. A damaged checkpoint is passed over. */
   take({ id, index, text, last }: EventOf<"checkpoint.written">): Position | undefined {
     if (index === 0 && this.openings.has(id) && this.reading?.id !== id) {
       this.store.clear();
@@ -76,7 +80,14 @@ export class Restoration {
     reading.index++;
     const lines = (reading.rest + text).split("\n");
     reading.rest = lines.pop() ?? "";
-    for (const line of lines) reading.task = this.install(JSON.parse(line), reading.task);
+    for (const line of lines) {
+      const json = line.slice(line.indexOf(" ") + 1);
+      if (json === "" || line !== sealed(json)) {
+        this.reading = undefined;
+        return undefined;
+      }
+      reading.task = this.install(JSON.parse(json), reading.task);
+    }
     return last ? this.openings.get(id) : undefined;
   }
 

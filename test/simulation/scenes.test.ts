@@ -1,8 +1,10 @@
-import { expect, test } from "bun:test";
+import { expect, setDefaultTimeout, test } from "bun:test";
 import { queueName } from "../../shared/jobs.ts";
 import type { Member } from "./cluster.ts";
 import type { Plan } from "./plan.ts";
 import { type Stage, simulate } from "./simulate.ts";
+
+setDefaultTimeout(90_000);
 
 // Each of these is too rare to leave to chance. The referee judges them as it does any seed.
 

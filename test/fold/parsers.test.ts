@@ -1,0 +1,143 @@
+import { expect, setDefaultTimeout, test } from "bun:test";
+import * as fc from "fast-check";
+import { formatDuration, parseDuration } from "../../shared/duration.ts";
+import { decodeRecord, encodeRecord, FORMAT, parseJson } from "../../shared/events.ts";
+import { job } from "../../shared/jobs.ts";
+
+setDefaultTimeout(90_000);
+
+const RUNS = { seed: 1, numRuns: 300 };
+const TEN_YEARS = 3650 * 86_400_000;
+const anyText = fc.string({ unit: fc.oneof(fc.string({ unit: "binary", maxLength: 1 }), fc.constant("\ud83d")) });
+const name = anyText.map((text) => `x${text.toWellFormed()}`);
+const viaJson = (value: unknown) => JSON.parse(JSON.stringify(value));
+
+const event = fc.record({
+  type: fc.constant("run.reported"),
+  task: name,
+  lease: name,
+  n: fc.nat(),
+  report: fc.record({
+    kind: fc.constant("status"),
+    parts: fc.array(fc.oneof(fc.record({ text: anyText }), fc.record({ data: fc.jsonValue() })), { maxLength: 3 }),
+  }),
+});
+
+const recordText = (events: unknown[]) =>
+  encodeRecord(
+    "id",
+    7,
+    events.map((each) => JSON.stringify(each)),
+  );
+
+test("a record keeps its good events as they were, and counts the others", async () => {
+  const mixed = fc.array(
+    fc.oneof(
+      event.map((value) => ({ good: true, value })),
+      fc.jsonValue().map((value) => ({ good: false, value })),
+    ),
+  );
+  await fc.assert(
+    fc.asyncProperty(mixed, async (items) => {
+      const events = viaJson(items.filter(({ good }) => good).map(({ value }) => value));
+      expect(decodeRecord(recordText(items.map(({ value }) => value)))).toEqual({
+        kind: "record",
+        record: { id: "id", at: 7, events },
+        skipped: items.length - events.length,
+      });
+    }),
+    RUNS,
+  );
+});
+
+test("a record that is cut short, or is no record at all, is malformed", async () => {
+  const cutShort = fc.tuple(event, fc.nat()).map(([each, place]) => {
+    const text = recordText([each]);
+    return text.slice(0, place % text.length);
+  });
+  await fc.assert(
+    fc.asyncProperty(fc.oneof(cutShort, anyText, fc.json()), async (text) => {
+      expect(decodeRecord(text)).toEqual({ kind: "malformed" });
+    }),
+    RUNS,
+  );
+});
+
+test("a record of a later format is known as such, whatever else it holds", async () => {
+  await fc.assert(
+    fc.asyncProperty(fc.integer({ min: FORMAT + 1 }), fc.jsonValue(), async (v, events) => {
+      expect(decodeRecord(JSON.stringify({ v, events }))).toEqual({ kind: "newer", format: v });
+    }),
+    RUNS,
+  );
+});
+
+const jobs = fc.record({
+  v: fc.constant(FORMAT),
+  id: name,
+  task: name,
+  run: fc.nat(),
+  at: fc.nat(),
+  brief: fc.record({
+    root: name,
+    contextId: name,
+    caller: name,
+    message: fc.record({ messageId: anyText, parts: fc.array(fc.record({ text: anyText })) }),
+    journal: fc.array(
+      fc.record({ name, kind: fc.constant("step"), startedAt: fc.nat(), at: fc.nat(), value: fc.jsonValue() }),
+    ),
+    waiting: fc.array(name),
+  }),
+});
+
+test("a job comes through its queue as it was sent", async () => {
+  await fc.assert(
+    fc.asyncProperty(jobs, async (sent) => {
+      expect(job.parse(parseJson(JSON.stringify(sent)))).toEqual(viaJson(sent));
+    }),
+    RUNS,
+  );
+});
+
+test("a job that lacks a field, or is cut short, is refused", async () => {
+  await fc.assert(
+    fc.asyncProperty(jobs, fc.constantFrom("v", "id", "task", "run", "at"), fc.nat(), async (sent, field, place) => {
+      const text = JSON.stringify(sent);
+      expect(job.safeParse({ ...sent, [field]: undefined }).success).toBe(false);
+      expect(job.safeParse(parseJson(text.slice(0, place % text.length))).success).toBe(false);
+    }),
+    RUNS,
+  );
+});
+
+test("a duration reads back as it was written", async () => {
+  const round = fc.tuple(fc.nat(500), fc.constantFrom(1000, 60_000, 3_600_000, 86_400_000)).map(([n, ms]) => n * ms);
+  await fc.assert(
+    fc.asyncProperty(fc.oneof(round, fc.integer({ min: 0, max: TEN_YEARS })), async (ms) => {
+      expect(parseDuration(formatDuration(ms))).toBe(ms);
+    }),
+    RUNS,
+  );
+});
+
+test("any input is a whole number of milliseconds up to ten years, or no duration", async () => {
+  const nearMiss = fc.stringMatching(/^ ?-?\d{0,12}\.?\d? ?(ms|s|m|h|d|w|y|constructor|e3)? ?$/);
+  await fc.assert(
+    fc.asyncProperty(fc.oneof(nearMiss, anyText, fc.double()), async (input) => {
+      const ms = parseDuration(input) ?? 0;
+      expect(Number.isInteger(ms) && ms >= 0 && ms <= TEN_YEARS).toBe(true);
+    }),
+    RUNS,
+  );
+});
+
+test.each([
+  ["1.5h", 5_400_000],
+  [" 2 w ", 1_209_600_000],
+  ["0", 0],
+  ["10", undefined],
+  ["-1s", undefined],
+  ["3651d", undefined],
+])("the duration %j is %j", (text, ms) => {
+  expect(parseDuration(text)).toBe(ms as number);
+});
