@@ -14,10 +14,10 @@ export interface Sighting {
   cancelAsked: boolean;
   /** The events of each connection. Each opens with the task as it stood where the one before ended. */
   visits: StreamEvent[][];
-  /** The task just after its end, and then at each gateway once the run is over. */
-  standings: StreamEvent[];
-  /** The whole stream, from a gateway that was started after the run. */
-  replay: StreamEvent[];
+  atEnd?: StreamEvent;
+  /** The task and its whole stream, from a gateway that was started after the run. */
+  afterRun?: StreamEvent;
+  replay?: StreamEvent[];
   /** Why the task could not be followed to its end. */
   failure?: string;
 }
@@ -25,7 +25,7 @@ export interface Sighting {
 /** Sends one task and follows it to its end, taking another gateway for each request. */
 export async function followTask(fleet: Fleet, label: string, random: Random): Promise<Sighting> {
   const cancelAsked = random.between(0, CANCEL_ONE_IN) === 0;
-  const sighting: Sighting = { label, cancelAsked, visits: [], standings: [], replay: [] };
+  const sighting: Sighting = { label, cancelAsked, visits: [] };
   let turn = random.between(0, fleet.gateways.length);
   const next = (): Client => inTurn(fleet.gateways, turn++).client;
 
@@ -42,8 +42,7 @@ export async function followTask(fleet: Fleet, label: string, random: Random): P
     const { id } = await persist(() => next().send("chaos", label));
     sighting.id = id;
     await Promise.all([persist(() => follow(id)), cancelAsked && cancel(id)]);
-    const last = sighting.visits.at(-1)?.at(-1)?.id ?? 0;
-    sighting.standings.push(await persist(() => standingAfter(next(), id, last)));
+    sighting.atEnd = await persist(() => standingAtEnd(next(), id));
   } catch (error) {
     sighting.failure = describeError(error);
   }
@@ -62,20 +61,20 @@ async function visit(client: Client, id: string, visits: StreamEvent[][], most: 
   throw new Error("The stream closed before the task's end.");
 }
 
-async function standingAfter(client: Client, id: string, seen: number): Promise<StreamEvent> {
+/** A gateway that has lost the broker answers from what it has, which may be less than the caller has seen. */
+async function standingAtEnd(client: Client, id: string): Promise<StreamEvent> {
   const standing = await client.standing(id);
-  if (standing.id < seen) throw new Error(`A gateway is still at event ${standing.id} of ${seen}.`);
+  if (!isFinal(statusOf(standing))) throw new Error("A gateway does not show the task's end.");
   return standing;
 }
 
-/** Asks every gateway about the task again, and the last of them for its whole stream. */
-export async function revisit(fleet: Fleet, sighting: Sighting): Promise<void> {
+/** Asks a gateway that saw none of the run for the task, and for its whole stream. */
+export async function revisit(client: Client, sighting: Sighting): Promise<void> {
   const { id, failure } = sighting;
   if (id === undefined || failure) return;
   try {
-    for (const { client } of fleet.gateways) sighting.standings.push(await persist(() => client.standing(id)));
-    const newest = inTurn(fleet.gateways, fleet.gateways.length - 1).client;
-    sighting.replay = await persist(() => Array.fromAsync(newest.subscribe(id, 0, AbortSignal.timeout(VISIT_MS))));
+    sighting.afterRun = await persist(() => client.standing(id));
+    sighting.replay = await persist(() => Array.fromAsync(client.subscribe(id, 0, AbortSignal.timeout(VISIT_MS))));
   } catch (error) {
     sighting.failure = describeError(error);
   }

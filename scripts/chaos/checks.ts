@@ -1,19 +1,19 @@
 import { parseJson } from "../../shared/events.ts";
 import type { Sighting } from "./caller.ts";
-import { isFinal, resultOf, type StreamEvent, statusOf, streamedText, textOf } from "./client.ts";
+import { isFinal, resultOf, type StreamEvent, statusOf, streamedText, type Task, textOf } from "./client.ts";
 import { type Execution, rightText } from "./script.ts";
 
 export interface Evidence {
   sightings: Sighting[];
   executions: Execution[];
-  /** How many tasks each gateway lists in the end, children aside. */
-  totals: number[];
+  /** All that each gateway lists in the end, children included. */
+  listings: Task[][];
   /** Members that ended by themselves. */
   crashed: string[];
 }
 
 /** For each promise, the cases that broke it. */
-export function check({ sightings, executions, totals, crashed }: Evidence): Record<string, string[]> {
+export function check({ sightings, executions, listings, crashed }: Evidence): Record<string, string[]> {
   const followed = sightings.filter(({ failure }) => !failure);
   const those = (broke: (sighting: Sighting) => boolean): string[] => followed.filter(broke).map(nameOf);
   const byStep = Map.groupBy(executions, stepOf);
@@ -24,9 +24,10 @@ export function check({ sightings, executions, totals, crashed }: Evidence): Rec
     "finished twice, or changed after its end": those(changedAfterEnd),
     "wrong or doubled text": those(hasWrongText),
     "recorded step run again": those((sighting) => repeatedStep(sighting, byStep)),
-    "gateways disagree": those(({ standings: [, first, ...rest] }) => !rest.every((other) => same(other, first))),
+    "gateways disagree": disagreements(listings),
     "stream with a gap or a repeat": those(hasBrokenStream),
-    "more or fewer tasks than messages": totals
+    "more or fewer tasks than messages": listings
+      .map((tasks) => tasks.filter(({ metadata }) => metadata.mesh.parent === undefined).length)
       .filter((total) => total !== accepted)
       .map((total) => `a gateway lists ${total} tasks, not ${accepted}`),
     "process ended by itself": crashed,
@@ -50,25 +51,32 @@ function same(one: unknown, other: unknown): boolean {
   return Bun.deepEquals(one, other);
 }
 
-function isCompleted({ standings }: Sighting): boolean {
-  return standings[0]?.task?.status.state === "TASK_STATE_COMPLETED";
+function disagreements([first = [], ...others]: Task[][]): string[] {
+  return others.flatMap((tasks, index) => {
+    const odd = tasks.find((task, place) => !same(task, first[place])) ?? first[tasks.length];
+    return odd ? `gateways 1 and ${index + 2} differ on task ${odd.id}` : [];
+  });
+}
+
+function isCompleted({ atEnd }: Sighting): boolean {
+  return atEnd?.task?.status.state === "TASK_STATE_COMPLETED";
 }
 
 function endedWrongly(sighting: Sighting): boolean {
-  const canceled = sighting.standings[0]?.task?.status.state === "TASK_STATE_CANCELED";
+  const canceled = sighting.atEnd?.task?.status.state === "TASK_STATE_CANCELED";
   return !isCompleted(sighting) && !(canceled && sighting.cancelAsked);
 }
 
 function changedAfterEnd(sighting: Sighting): boolean {
-  const [atEnd, later] = sighting.standings;
+  const { atEnd, afterRun } = sighting;
   const ending = eventsOf(sighting).find((event) => isFinal(statusOf(event)));
   const endedThere = ending && ending.id === atEnd?.id && same(statusOf(ending), statusOf(atEnd));
-  return !endedThere || !same(atEnd, later);
+  return !endedThere || !same(atEnd, afterRun);
 }
 
 function hasWrongText(sighting: Sighting): boolean {
   const right = rightText(sighting.label);
-  const stored = resultOf(sighting.standings[0]?.task);
+  const stored = resultOf(sighting.atEnd?.task);
   const fits = isCompleted(sighting) ? stored === right : right.startsWith(stored);
   return !fits || streamedText(eventsOf(sighting)) !== stored;
 }

@@ -65,7 +65,7 @@ export class Client {
     const tasks: Task[] = [];
     let pageToken = "";
     do {
-      const query = new URLSearchParams({ pageSize: "100", pageToken });
+      const query = new URLSearchParams({ pageSize: "100", includeArtifacts: "true", pageToken });
       const page = await this.json<{ tasks?: Task[]; nextPageToken?: string }>(`/agents/${agent}/tasks?${query}`);
       tasks.push(...(page.tasks ?? []));
       pageToken = page.nextPageToken ?? "";

@@ -1,12 +1,10 @@
 import { followTask, revisit, type Sighting } from "./caller.ts";
 import type { Evidence } from "./checks.ts";
-import type { Client } from "./client.ts";
 import { type FaultKind, Faults } from "./faults.ts";
 import { type Fleet, persist } from "./fleet.ts";
 import { Random } from "./random.ts";
 
 const CALLERS = 64;
-const AUDITORS = 8;
 /** A new RabbitMQ that is killed sooner after it made its first stream cannot use that stream again. */
 const SETTLE_MS = 3000;
 
@@ -52,23 +50,18 @@ export async function runChaos(fleet: Fleet, plan: Plan): Promise<Evidence & { f
 }
 
 async function audit(fleet: Fleet, sightings: Sighting[]): Promise<Evidence> {
-  fleet.addGateway();
+  const newcomer = fleet.addGateway().client;
   await fleet.ready();
   const rest = sightings.values();
   const auditor = async (): Promise<void> => {
-    for (const sighting of rest) await revisit(fleet, sighting);
+    for (const sighting of rest) await revisit(newcomer, sighting);
   };
-  await Promise.all(Array.from({ length: AUDITORS }, auditor));
+  await Promise.all(Array.from({ length: CALLERS }, auditor));
 
   return {
     sightings,
     executions: await fleet.executions(),
-    totals: await Promise.all(fleet.gateways.map(({ client }) => persist(() => countRoots(client)))),
+    listings: await Promise.all(fleet.gateways.map(({ client }) => persist(() => client.list("chaos")))),
     crashed: fleet.members.filter(({ crashes }) => crashes > 0).map(({ name }) => name),
   };
-}
-
-async function countRoots(client: Client): Promise<number> {
-  const tasks = await client.list("chaos");
-  return tasks.filter(({ metadata }) => metadata.mesh.parent === undefined).length;
 }
