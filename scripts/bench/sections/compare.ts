@@ -2,11 +2,23 @@ import type { Options } from "../options.ts";
 import { race } from "../support/race.ts";
 import { printAims } from "../support/report.ts";
 import type { Rig } from "../support/rig.ts";
+import { bullMq } from "../systems/bullmq.ts";
 import { floor } from "../systems/floor.ts";
 import { meshEmbedded, meshOnLavinMq, meshOnRabbitMq } from "../systems/mesh.ts";
+import { restate } from "../systems/restate.ts";
+import { sdkInMemory, sdkOnPostgres } from "../systems/sdk.ts";
 import { type System, startSystems } from "../systems/system.ts";
 
-export const SYSTEMS: System[] = [meshOnRabbitMq, meshOnLavinMq, meshEmbedded, floor];
+export const SYSTEMS: System[] = [
+  meshOnRabbitMq,
+  meshOnLavinMq,
+  meshEmbedded,
+  floor,
+  sdkInMemory,
+  bullMq,
+  restate,
+  sdkOnPostgres,
+];
 
 export async function compare(rig: Rig, options: Options): Promise<void> {
   const systems = await startSystems(rig, SYSTEMS, ["echo"], options.only);

@@ -1,5 +1,5 @@
 // The requests of the load, in A2A 0.3 over JSON-RPC, and the checks of their replies.
-import type { Connection } from "./connection.ts";
+import { Connection, type Target } from "./connection.ts";
 
 const INPUT_BYTES = 200;
 
@@ -55,4 +55,20 @@ export async function echo(connection: Connection): Promise<Task> {
   const task = await send(connection, input);
   expectResult(task, input);
   return task;
+}
+
+export interface Page {
+  tasks?: unknown[];
+  totalSize?: number;
+}
+
+/** Listing exists only in A2A 1.0. */
+export async function list(connection: Connection, params: object): Promise<Page> {
+  return resultOf(await connection.post(requestOf("ListTasks", params), { headers: "A2A-Version: 1.0\r\n" }));
+}
+
+/** How many of an agent's tasks are in this state. */
+export async function countTasks(agent: Target, state: "COMPLETED" | "WORKING" | "INPUT_REQUIRED"): Promise<number> {
+  using connection = await Connection.open(agent);
+  return (await list(connection, { status: `TASK_STATE_${state}`, pageSize: 1, historyLength: 0 })).totalSize ?? 0;
 }

@@ -1,4 +1,4 @@
-import type { Socket } from "bun";
+import type { Socket, SocketHandler } from "bun";
 import { LOOPBACK } from "../../local-broker/ports.ts";
 
 const SILENCE_SECONDS = 120;
@@ -6,6 +6,8 @@ const SILENCE_SECONDS = 120;
 export interface Target {
   port: number;
   path: string;
+  /** A Unix socket to connect to, in place of the port. */
+  unix?: string;
 }
 
 interface Exchange extends PromiseWithResolvers<string> {
@@ -28,16 +30,16 @@ export class Connection implements Disposable {
   static async open(target: Target): Promise<Connection> {
     const connection = new Connection(target);
     const fail = (why: string): void => connection.exchange?.reject(new Error(`Port ${target.port} ${why}.`));
-    connection.socket = await Bun.connect({
-      hostname: LOOPBACK,
-      port: target.port,
-      socket: {
-        data: (_socket, bytes) => connection.read(bytes.toString("latin1")),
-        error: (_socket, error) => connection.exchange?.reject(error),
-        close: () => fail("closed the connection"),
-        timeout: () => fail(`gave no full reply in ${SILENCE_SECONDS} s`),
-      },
-    });
+    const socket: SocketHandler = {
+      data: (_socket, bytes) => connection.read(bytes.toString("latin1")),
+      error: (_socket, error) => connection.exchange?.reject(error),
+      close: () => fail("closed the connection"),
+      timeout: () => fail(`gave no full reply in ${SILENCE_SECONDS} s`),
+    };
+    const { unix, port } = target;
+    connection.socket = await (unix
+      ? Bun.connect({ unix, socket })
+      : Bun.connect({ hostname: LOOPBACK, port, socket }));
     connection.socket.setNoDelay(true);
     return connection;
   }

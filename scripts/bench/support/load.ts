@@ -44,3 +44,16 @@ export async function repeat<Result>(rounds: number, round: () => Promise<Result
 export async function medianOf(rounds: number, round: () => Promise<number>): Promise<number> {
   return median(await repeat(rounds, round));
 }
+
+/** Measures each subject in turn, round after round, and gives the median of each. */
+export async function inTurns<Subject>(
+  rounds: number,
+  subjects: Subject[],
+  measure: (subject: Subject) => Promise<number>,
+): Promise<number[]> {
+  const results = subjects.map((): number[] => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [index, subject] of subjects.entries()) results[index]?.push(await measure(subject));
+  }
+  return results.map(median);
+}
