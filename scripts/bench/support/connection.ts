@@ -30,7 +30,7 @@ export class Connection implements Disposable {
   static async open(target: Target): Promise<Connection> {
     const connection = new Connection(target);
     const fail = (why: string): void => connection.exchange?.reject(new Error(`Port ${target.port} ${why}.`));
-    const socket: SocketHandler = {
+    const socket: SocketHandler<undefined> = {
       data: (_socket, bytes) => connection.read(bytes.toString("latin1")),
       error: (_socket, error) => connection.exchange?.reject(error),
       close: () => fail("closed the connection"),
