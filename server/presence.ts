@@ -37,7 +37,7 @@ export class Hearing {
 
 /** The agents of the mesh, and the workers that serve them now. */
 export class Directory {
-  private readonly workers = new Map<string, { name: string; agents: string[]; heardAt: number }>();
+  private readonly workers = new Map<string, { name: string; agents: string[]; cleanUp?: string[]; heardAt: number }>();
 
   /** Built-in agents are known before any worker has announced them. */
   constructor(
@@ -59,16 +59,22 @@ export class Directory {
     return [...this.workers.values()].filter(({ agents }) => agents.includes(agent)).map(({ name }) => name);
   }
 
+  /** A worker that cleans up for the agent: the one of that name, if it still runs. */
+  cleanerOf(agent: string, preferred: string | undefined): string | undefined {
+    const willing = [...this.workers].filter(([, { cleanUp }]) => cleanUp?.includes(agent));
+    return (willing.find(([, { name }]) => name === preferred) ?? willing[0])?.[0];
+  }
+
   /** True only once workers have had the time to answer the roll call. */
   isUnattended(agent: string): boolean {
     return this.hearing.silenceSince(0) >= ROLL_CALL_MS && this.workersOf(agent).length === 0;
   }
 
-  onHeartbeat({ worker, name, agents }: SignalOf<"heartbeat">): void {
+  onHeartbeat({ worker, name, agents, cleanUp }: SignalOf<"heartbeat">): void {
     const { clock, logger } = this.base;
     if (agents.length > 0 && !this.workers.has(worker))
       logger.info("A worker joined.", { worker: name, agents: agents.join(",") });
-    if (agents.length > 0) this.workers.set(worker, { name, agents, heardAt: clock.now() });
+    if (agents.length > 0) this.workers.set(worker, { name, agents, cleanUp, heardAt: clock.now() });
     else if (this.workers.delete(worker)) logger.info("A worker left.", { worker: name });
   }
 

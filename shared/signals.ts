@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Broker, Unsubscribe } from "./broker/broker.ts";
 import type { Clock } from "./clock.ts";
 import { parseJson } from "./events.ts";
-import { brief } from "./jobs.ts";
+import { brief, entry } from "./jobs.ts";
 import { agentProfile } from "./profile.ts";
 
 const stopCause = z.enum(["canceled", "overdue", "superseded"]);
@@ -20,6 +20,8 @@ const signal = z.discriminatedUnion("kind", [
     /** Empty from a worker that is stopping. */
     agents: z.array(z.string()),
     profiles: z.array(agentProfile).optional(),
+    /** Those of its agents that want to hear of a task that is called off between its runs. */
+    cleanUp: z.array(z.string()).optional(),
     runs: z.array(z.object({ task: z.string(), run: z.int(), lease: z.string() })),
   }),
   z.object({ kind: z.literal("whoIsThere"), worker: z.string() }),
@@ -31,6 +33,7 @@ const signal = z.discriminatedUnion("kind", [
 
   // To one worker.
   z.object({ kind: z.literal("granted"), lease: z.string(), leaseMs: z.number(), brief: brief.optional() }),
+  z.object({ kind: z.literal("calledOff"), agent: z.string(), task: z.string(), journal: z.array(entry) }),
   z.object({ kind: z.literal("stopped"), lease: z.string(), cause: stopCause }),
   z.object({
     kind: z.literal("renewed"),

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Entry } from "../shared/jobs.ts";
 import { type AgentProfile, type AgentProfileInput, agentProfile } from "../shared/profile.ts";
 import type { AgentTask } from "./task.ts";
 
@@ -17,6 +18,8 @@ export interface Agent {
   readonly attempts: number;
   readonly setup?: () => void | Promise<void>;
   readonly run: AgentFunction;
+  /** @internal For adapters: the task has ended between two runs, where no `signal` could tell. */
+  readonly cleanUp?: (task: string, journal: Entry[]) => Promise<unknown>;
 }
 
 const agentOptions = agentProfile.extend({ attempts: z.int().positive().default(3) });

@@ -18,10 +18,15 @@ export function fromExecutor(card: Card, executor: AgentExecutor | LegacyExecuto
   const profile = profileOf(card);
   const isLegacy = "url" in card && !("supportedInterfaces" in card);
   // The SDK is loaded only by those who use it.
-  return agent(profile, async (task) => {
+  const adapted = agent(profile, async (task) => {
     const { runExecutor } = await import("./adapter/run-executor.ts");
     if (!isLegacy) return runExecutor(runOf(task), executor as AgentExecutor);
     const { modernised } = await import("./adapter/legacy-executor.ts");
     return runExecutor(runOf(task), modernised(executor));
   });
+  const cleanUp = async (task: string): Promise<void> => {
+    const { DefaultExecutionEventBus } = await import("@a2a-js/sdk/server");
+    await executor.cancelTask(task, new DefaultExecutionEventBus() as never);
+  };
+  return { ...adapted, cleanUp };
 }

@@ -3,7 +3,7 @@ import type { Broker, Unsubscribe } from "../shared/broker/broker.ts";
 import { atMost, type Clock, every } from "../shared/clock.ts";
 import type { Brief } from "../shared/jobs.ts";
 import { LogWriter } from "../shared/log-writer.ts";
-import type { Logger } from "../shared/logger.ts";
+import { describeError, type Logger } from "../shared/logger.ts";
 import { fetchFile } from "../shared/outbound.ts";
 import type { AgentListing } from "../shared/profile.ts";
 import type { Settings } from "../shared/settings.ts";
@@ -177,6 +177,7 @@ export class Worker implements LeaseHolder, RunHost {
       sentAt: this.clock.now(),
       agents: profiles.map(({ name }) => name),
       profiles: this.offersProfiles ? profiles : undefined,
+      cleanUp: this.served.filter((agent) => agent.cleanUp).map(({ profile }) => profile.name),
       runs: begun.map(({ lease }) => ({ task: lease.job.task, run: lease.job.run, lease: lease.id })),
     });
     if (this.directory) this.signals.send("gateways", { kind: "whoIsThere", worker: this.instance });
@@ -203,6 +204,8 @@ export class Worker implements LeaseHolder, RunHost {
         return this.active.get(signal.lease)?.lease.revoke(signal.cause);
       case "renewed":
         return this.onRenewal(signal);
+      case "calledOff":
+        return this.cleanUp(signal);
       case "withdrawn":
         this.withdrawn.set(signal.task, this.clock.now());
         return;
@@ -218,6 +221,11 @@ export class Worker implements LeaseHolder, RunHost {
         this.directory?.resolve(signal.agents);
         this.directory = undefined;
     }
+  }
+
+  private cleanUp({ agent, task, journal }: SignalOf<"calledOff">): void {
+    const cleaning = this.served.find(({ profile }) => profile.name === agent)?.cleanUp?.(task, journal);
+    cleaning?.catch((error) => this.logger.warn(`A cancel was not passed on. ${describeError(error)}`, { task }));
   }
 
   private onRenewal({ term, sentAt, leaseMs, leases, wantsProfiles }: SignalOf<"renewed">): void {

@@ -104,6 +104,7 @@ export function end(turn: Turn, task: Task, { cause, ...status }: Ending): void 
   if (task.phase === "ended") return;
   if (task.holder && cause)
     turn.effects.push({ kind: "stop", worker: task.holder.worker, lease: task.holder.lease, cause });
+  if (!task.holder && task.runs.length > 0) turn.effects.push({ kind: "cleanUp", task: task.id });
   if (ON_QUEUE.includes(task.phase)) turn.effects.push({ kind: "withdraw", task: task.id });
   vacate(turn, task, status.state);
   task.phase = "ended";

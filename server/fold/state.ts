@@ -222,6 +222,7 @@ export type Effect =
   | { kind: "grant"; task: string; lease: string; withBrief: boolean }
   | { kind: "stop"; worker: string; lease: string; cause: StopCause }
   | { kind: "withdraw"; task: string }
+  | { kind: "cleanUp"; task: string }
   | { kind: "budget"; root: string; tokensLeft: number }
   | { kind: "checkpoint"; id: string };
 

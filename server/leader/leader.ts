@@ -53,6 +53,8 @@ export class Leader {
         return signals.send(`worker.${effect.worker}`, { kind: "stopped", lease: effect.lease, cause: effect.cause });
       case "withdraw":
         return signals.send("workers", { kind: "withdrawn", task: effect.task });
+      case "cleanUp":
+        return this.cleanUp(effect.task);
       case "budget":
         return signals.send("workers", effect);
       case "checkpoint":
@@ -89,6 +91,15 @@ export class Leader {
     const news = profiles.filter((profile) => !Bun.deepEquals(profile, store.get("agent", profile.name)));
     for (const profile of news) replica.writer.write({ type: "agent.announced", profile });
     return news.length === 0;
+  }
+
+  /** No run is left to hear that the task has ended, but a remote agent may still be holding it. */
+  private cleanUp(id: string): void {
+    const { store, directory, signals } = this.office;
+    const task = store.task(id);
+    const worker = task && directory.cleanerOf(task.agent, task.runs.at(-1)?.worker);
+    if (!worker) return;
+    signals.send(`worker.${worker}`, { kind: "calledOff", agent: task.agent, task: id, journal: store.journal(task) });
   }
 
   private grant({ task: id, lease, withBrief }: Extract<Effect, { kind: "grant" }>): void {

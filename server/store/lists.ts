@@ -1,6 +1,9 @@
 import type { Sql } from "./sql.ts";
 
-/** A list for each task that only grows, numbered from 1. Its newest items wait in memory, to be written as one row. */
+/** Reading one item parses its whole row. */
+const ITEMS_IN_A_ROW = 64;
+
+/** A list for each task that only grows, numbered from 1. Its newest items wait in memory, to be written together. */
 export class Lists<Item> {
   private readonly unwritten = new Map<string, { after: number; items: Item[] }>();
   private readonly insert: string;
@@ -40,7 +43,10 @@ export class Lists<Item> {
 
   write(): void {
     for (const [task, { after, items }] of this.unwritten) {
-      this.sql.run(this.insert, task, after + items.length, JSON.stringify(items));
+      for (let start = 0; start < items.length; start += ITEMS_IN_A_ROW) {
+        const row = items.slice(start, start + ITEMS_IN_A_ROW);
+        this.sql.run(this.insert, task, after + start + row.length, JSON.stringify(row));
+      }
     }
     this.unwritten.clear();
   }

@@ -73,4 +73,16 @@ export function behavesLikeALocalAgent(version: Version, join: (executor: any) =
     expect(teller.canceled).toEqual([teller.turns[0].taskId]);
     expect(mesh.get(id).state).toBe("canceled");
   });
+
+  test("is told of a cancel that comes while it waits for an answer", async () => {
+    const teller = storyTeller(version);
+    await using mesh = await join(teller);
+    const { id } = await mesh.run(NAME, "ask");
+    await until(() => mesh.get(id).view.task.phase === "waiting");
+    await mesh.cancel(id);
+    // A server of SDK 0.3 cancels an idle task without telling its executor.
+    if (mesh.remote && version === "0.3") await until(() => mesh.remote.methods.includes("tasks/cancel"));
+    else await until(() => teller.canceled.includes(teller.turns[0].taskId));
+    expect(mesh.get(id).state).toBe("canceled");
+  });
 }

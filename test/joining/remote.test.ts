@@ -28,7 +28,7 @@ describe.each([
   behavesLikeALocalAgent(version, async (executor) => {
     const remote = await startRemote(version, executor, { binding, streaming });
     const mesh = await meshWith(remote.url);
-    return { ...mesh, [Symbol.asyncDispose]: () => mesh.close().then(remote[Symbol.dispose]) };
+    return { ...mesh, remote, [Symbol.asyncDispose]: () => mesh.close().then(remote[Symbol.dispose]) };
   });
 });
 

@@ -3,7 +3,7 @@ import { profileOf } from "../adapter/profile.ts";
 import { type Agent, agent } from "../agent.ts";
 import { runOf } from "../agent-task.ts";
 import { connect } from "./connect.ts";
-import { Relay } from "./relay.ts";
+import { cancelRecorded, Relay } from "./relay.ts";
 
 /** With the backoff between them, these outlast a remote that is away for a minute. */
 const ATTEMPTS = 7;
@@ -18,5 +18,6 @@ export async function remoteAgent(url: string, settings: Settings): Promise<Agen
   const remote = await connect(address, settings.MESH_REMOTE_TOKEN);
   const profile = profileOf(remote.card);
   const name = address.hash.slice(1) || profile.name;
-  return agent({ ...profile, name, attempts: ATTEMPTS }, (task) => new Relay(remote, runOf(task)).converse());
+  const relay = agent({ ...profile, name, attempts: ATTEMPTS }, (task) => new Relay(remote, runOf(task)).converse());
+  return { ...relay, cleanUp: (_task, journal) => cancelRecorded(remote, journal) };
 }

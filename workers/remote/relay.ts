@@ -6,6 +6,7 @@ import {
   VersionNotSupportedError,
 } from "@a2a-js/sdk/errors";
 import { v5 } from "uuid";
+import type { Entry } from "../../shared/jobs.ts";
 import type { Message } from "../../shared/message.ts";
 import { ask } from "../adapter/conversation.ts";
 import { Mirror } from "../adapter/mirror.ts";
@@ -14,7 +15,7 @@ import { Fatal } from "../errors.ts";
 import { Ending, type Run } from "../run.ts";
 import type { Remote } from "./connect.ts";
 import { Follower, type TurnEnd } from "./follower.ts";
-import { type Opening, type RemoteIds, RemoteTask } from "./remote-task.ts";
+import { type Opening, REQUEST_TIMEOUT_MS, type RemoteIds, RemoteTask } from "./remote-task.ts";
 
 const MOST_STARTS = 3;
 const FORGOTTEN = "The remote agent no longer knows its task. It may have restarted.";
@@ -29,6 +30,16 @@ const REFUSALS = [
 
 /** What the journal keeps of a send: the remote task, or the whole turn if a Message was all the answer. */
 type Sent = { ids: RemoteIds } | TurnEnd;
+
+/** Cancels the remote task that the journal's latest send names. */
+export async function cancelRecorded(remote: Remote, journal: Entry[]): Promise<void> {
+  const sent = journal.findLast(({ name, value }) => name.startsWith("send:") && value)?.value as Sent | undefined;
+  if (!sent || !("ids" in sent)) return;
+  const request = { tenant: "", id: sent.ids.taskId, metadata: undefined };
+  await remote.client.cancelTask(request, { signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) }).catch((error) => {
+    throw new Error(remote.explain(error));
+  });
+}
 
 /** Carries one task of the mesh to a remote agent, and its output and questions back. */
 export class Relay {

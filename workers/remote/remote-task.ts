@@ -8,7 +8,7 @@ import { type Event, extensionsInUse, isOver, userMessage } from "../adapter/wir
 import type { Run } from "../run.ts";
 import type { Remote } from "./connect.ts";
 
-const REQUEST_TIMEOUT_MS = 30_000;
+export const REQUEST_TIMEOUT_MS = 30_000;
 /** How long a cancel waits to learn the id of the task that a send in flight creates. */
 const ID_PATIENCE_MS = 10_000;
 /** A stream's first event may repeat the message, and the SDK reads no event over 4 MiB. */
