@@ -2,7 +2,7 @@ import type { DeadLetterList } from "../../server/api/types.ts";
 import { CLIENT_HELP, CLIENT_OPTIONS, Client } from "./client/client.ts";
 import { type Command, none, only, readArguments, UsageError } from "./command.ts";
 import { print, printJson, tell } from "./display/output.ts";
-import { localTime, printTable } from "./display/table.ts";
+import { ago, printTable } from "./display/table.ts";
 
 const PATH = "/api/dead-letters";
 
@@ -43,7 +43,7 @@ ${CLIENT_HELP}`,
 
 function showList(list: DeadLetterList, json: boolean | undefined): void {
   if (json) return printJson(list);
-  const rows = list.deadLetters.map(({ id, agent, at, reason }) => [id, agent, localTime(at), reason]);
+  const rows = list.deadLetters.map(({ id, agent, at, reason }) => [id, agent, ago(at), reason]);
   printTable(["TASK", "AGENT", "FAILED", "REASON"], rows, "No dead letters.");
   if (list.total > rows.length) tell(`${rows.length} of ${list.total}.`);
 }

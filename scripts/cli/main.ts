@@ -3,6 +3,7 @@ import { describeError } from "../../shared/logger.ts";
 import { type Command, UsageError } from "./command.ts";
 import { endWithLauncher } from "./daemon.ts";
 import { flush, print, tell } from "./display/output.ts";
+import { readWideEnvFile } from "./env-file.ts";
 
 /** Each command is loaded when it is asked for, so that none pays for another's imports. */
 const COMMANDS: Record<string, [summary: string, load: () => Promise<Command>]> = {
@@ -40,6 +41,7 @@ async function main([name = "help", ...args]: string[]): Promise<number> {
   if (name === "--version" || name === "-v") return show(version);
   if (name === "help" || HELP_FLAGS.includes(name)) return show(args[0] ? (await load(args[0])).usage : USAGE);
 
+  readWideEnvFile();
   const command = await load(name);
   const options = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
   if (options.some((option) => HELP_FLAGS.includes(option))) return show(command.usage);

@@ -3,7 +3,7 @@ import { CLIENT_HELP, CLIENT_OPTIONS, Client, taskPath } from "./client/client.t
 import { isAsking, statusText, type Task } from "./client/task.ts";
 import { type Command, none, only, readArguments, UsageError, wholeNumber } from "./command.ts";
 import { print, printJson, tell } from "./display/output.ts";
-import { aligned, localTime, printTable } from "./display/table.ts";
+import { ago, aligned, localTime, printTable } from "./display/table.ts";
 import { howToAnswer } from "./follow.ts";
 import { resultText, saveArtifacts, tellOfTheRest } from "./result.ts";
 
@@ -40,7 +40,7 @@ ${CLIENT_HELP}`,
       printJson(list);
       return 0;
     }
-    const rows = list.tasks.map((task) => [task.id, task.agent, task.state, localTime(task.updatedAt), task.title]);
+    const rows = list.tasks.map((task) => [task.id, task.agent, task.state, ago(task.updatedAt), task.title]);
     printTable(["TASK", "AGENT", "STATE", "UPDATED", "REQUEST"], rows, "No tasks.");
     if (list.total > rows.length) tell(`${rows.length} of ${list.total}. --limit shows more.`);
     return 0;

@@ -120,6 +120,13 @@ test.each([
   expect(stderr).toContain(message);
 });
 
+test("a .env in UTF-16 is read, and the environment still comes first", async () => {
+  await using other = sandbox({ MESH_URL: mesh.url });
+  const lines = `\ufeffMESH_TOKEN=${KEY}\r\nMESH_URL=overruled\r\n`;
+  await Bun.write(join(other.dir, ".env"), Buffer.from(lines, "utf16le"));
+  expect(await other.run(["agents"])).toMatchObject({ code: 0, stderr: "" });
+});
+
 test("--version and --help need no valid settings", async () => {
   const env = { PORT: "none" };
   expect((await box.run(["--version"], { env })).stdout).toBe(`${version}\n`);

@@ -19,15 +19,25 @@ const CALLER_SPAN = "00f067aa0ba902b7";
 
 test("one trace runs from the caller through queues, runs, steps, children and model calls", async () => {
   const exports: any[] = [];
+  const keys = new Set();
   using collector = Bun.serve({
     hostname: "127.0.0.1",
     port: 0,
     routes: {
-      "/v1/traces": async (request) => Response.json({}, { status: exports.push(await request.json()) && 200 }),
+      async "/v1/traces"(request) {
+        exports.push(await request.json());
+        keys.add(request.headers.get("x-key"));
+        return Response.json({});
+      },
     },
   });
   await using model = await startModelServer(inTurn({ text: "Thought." }));
-  await using box = sandbox({ ...model.env, OTEL_EXPORTER_OTLP_ENDPOINT: collector.url.href });
+  await using box = sandbox({
+    ...model.env,
+    OTEL_EXPORTER_OTLP_ENDPOINT: collector.url.href,
+    OTEL_EXPORTER_OTLP_HEADERS: "x-key=dummy",
+    OTEL_SERVICE_NAME: "renamed",
+  });
   for (const [name, source] of Object.entries(AGENTS)) await Bun.write(join(box.dir, name), source);
   const mesh = await box.start(Object.keys(AGENTS));
 
@@ -72,5 +82,10 @@ test("one trace runs from the caller through queues, runs, steps, children and m
   expect(paths(TRACE).sort()).toEqual([`${CALLER_SPAN} > queue for run parent`, ...below(CALLER_SPAN)].sort());
   expect(paths(untraced).sort()).toEqual(["queue for run parent", ...below("queue for run parent")].sort());
   expect(new Set(spans.map(({ traceId }) => traceId)).size).toBe(2);
+  expect([...keys]).toEqual(["dummy"]);
+  expect(exports[0].resourceSpans[0].resource.attributes).toContainEqual({
+    key: "service.name",
+    value: { stringValue: "renamed" },
+  });
   expect(JSON.stringify(exports)).not.toContain("private words");
 });

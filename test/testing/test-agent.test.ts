@@ -1,4 +1,6 @@
 import { describe, expect, test } from "bun:test";
+import { mkdirSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
 import { type AgentTask, agent, CallFailed, Fatal } from "a2a-mesh";
 import { testAgent } from "a2a-mesh/testing";
 import compliance from "../../agents/compliance/index.ts";
@@ -7,6 +9,7 @@ import research from "../../agents/research/index.ts";
 import security from "../../agents/security/index.ts";
 import writer from "../../agents/writer/index.ts";
 import { startMesh } from "../support/mesh.ts";
+import { cleanEnv, ROOT, sandbox } from "../support/processes.ts";
 import { githubToken } from "../support/secrets.ts";
 
 const HOUR = 3_600_000;
@@ -125,6 +128,17 @@ describe("a scripted task", () => {
     const result = await testAgent(coordinator, diff, { children: { security, compliance, research, writer } });
     expect(result.artifacts.verdict!.data).toMatchObject([{ decision: "blocked", findings: [{ line: 1 }] }]);
   });
+});
+
+test("the manual's example passes", async () => {
+  const [, example] = /```ts\n(.*?)```/s.exec(await Bun.file(join(ROOT, "docs/testing-agents.md")).text())!;
+  await using box = sandbox();
+  mkdirSync(join(box.dir, "node_modules"));
+  symlinkSync(ROOT, join(box.dir, "node_modules/a2a-mesh"));
+  await Bun.write(join(box.dir, "example.test.ts"), example!);
+  const command = [process.execPath, "test", "--timeout", "60000"];
+  const child = Bun.spawn(command, { cwd: box.dir, env: cleanEnv(box.dir), stdout: "ignore", stderr: "pipe" });
+  expect(await child.stderr.text()).toMatch(/ 1 pass\n 0 fail/);
 });
 
 describe("replay", () => {

@@ -1,6 +1,7 @@
 import { oneLine, paint, tell, write } from "./output.ts";
 
 const GAP = "  ";
+const UNIT_SECONDS = { d: 86_400, h: 3600, m: 60 };
 
 /** Aligned columns. On a terminal, the last one is cut to fit. */
 export function printTable(headings: string[], rows: string[][], whenEmpty: string): void {
@@ -28,4 +29,11 @@ export function fit(line: string, columns: number): string {
 /** To the second, in this machine's time zone. */
 export function localTime(time: string | number | null | undefined): string {
   return time ? new Date(time).toLocaleString("sv-SE") : "-";
+}
+
+/** Such as "3m ago". */
+export function ago(time: string): string {
+  const seconds = Math.max(0, (Date.now() - Date.parse(time)) / 1000);
+  const [unit, size] = Object.entries(UNIT_SECONDS).find(([, size]) => seconds >= size) ?? ["s", 1];
+  return `${Math.floor(seconds / size)}${unit} ago`;
 }
