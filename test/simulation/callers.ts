@@ -8,7 +8,7 @@ import type { Referee } from "./referee.ts";
 import { workloads } from "./workloads.ts";
 import type { World } from "./world.ts";
 
-const CALLER = { name: "tester", admin: false };
+export const CALLER = { name: "tester", admin: false };
 const HUNG_UP = Symbol("hung up");
 
 /** People outside the mesh. Each request goes to any gateway, and to another if that one fails. */

@@ -20,6 +20,7 @@ const processFaults: Record<string, Fault> = {
 
 const brokerFaults: Record<string, Fault> = {
   "broker restart": (_, { world, cluster }) => cluster.hub.restart(world.between(50, 3000)),
+  "queues purged": (_, { cluster }) => cluster.hub.queues.clear(),
   "broker freeze"(_, { world, cluster }) {
     cluster.hub.frozenUntil = Math.max(cluster.hub.frozenUntil, world.now + world.between(200, 4000));
   },

@@ -31,11 +31,11 @@ const SEGMENT_RECORDS = 8;
 /** The broker's own side: the log, the queues and who is connected. */
 export class Hub {
   readonly log: { text: string; offset: number; at: number }[] = [];
+  readonly queues = new Map<string, Job[]>();
   readonly sessions = new Set<Session>();
   downUntil = 0;
   frozenUntil = 0;
 
-  private readonly queues = new Map<string, Job[]>();
   private nextOffset: number;
 
   constructor(

@@ -7,7 +7,7 @@ export function drawPlan(world: World) {
   /** Nothing goes wrong, so nothing may be done twice. */
   const calm = world.chance(0.08);
   /** It lasts until the log has dropped its start, and over two cron ticks. */
-  const long = world.chance(0.15);
+  const long = world.chance(0.1);
   return {
     calm,
     long,

@@ -51,6 +51,8 @@ export class Referee {
     const folded = this.store.apply(record);
     this.foldedAt.set(offset, summaryOf(folded));
     for (const { task, update, seq } of folded.updates) this.onUpdate(task, update, seq);
+    const fromZombies = record.events.every((event) => event.type === "run.reported" && !this.held.has(event.lease));
+    if (fromZombies && folded.updates.length > 0) this.world.fail(`Record ${offset} of a lost run changed its task`);
     this.trackLeases(record);
   }
 
