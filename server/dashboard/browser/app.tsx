@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { Masthead } from "./components/masthead.tsx";
-import { Empty } from "./components/states.tsx";
+import { Empty, Guarded } from "./components/states.tsx";
 import { useLock } from "./gateway/session.ts";
 import { useFileDrop } from "./hooks.ts";
 import { go, link, type Route, useRoute } from "./router.ts";
@@ -44,7 +44,9 @@ function Dashboard(): JSX.Element {
       </button>
       <Masthead view={route.view} />
       <main ref={main} tabIndex={-1}>
-        {route.view === "send" ? <SendView query={route.query} files={files} onFiles={setFiles} /> : viewAt(route)}
+        <Guarded key={place}>
+          {route.view === "send" ? <SendView query={route.query} files={files} onFiles={setFiles} /> : viewAt(route)}
+        </Guarded>
       </main>
       {dragging && <div class="drop-cover">Drop to attach to a new task</div>}
     </>
@@ -56,7 +58,7 @@ function viewAt({ view, id, query }: Route): JSX.Element {
     case "agents":
       return <AgentsView />;
     case "tasks":
-      return id ? <TaskView key={id} id={id} /> : <TasksView query={query} />;
+      return id ? <TaskView id={id} /> : <TasksView query={query} />;
     case "schedules":
       return <SchedulesView />;
     case "dead-letters":

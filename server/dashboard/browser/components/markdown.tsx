@@ -4,6 +4,9 @@ import { useMemo } from "preact/hooks";
 
 /** Longer text is shown plain and cut short, as it is parsed anew with each piece that streams in. */
 const MAX_CHARS = 200_000;
+/** A few short lines can make a table of a hundred thousand cells. */
+const MAX_TOKENS = 50_000;
+const MAX_NESTING = 32;
 
 const CONTAINERS = new Set("p blockquote ul ol li strong em s table thead tbody tr th td".split(" "));
 const LINK_SCHEMES = ["http:", "https:", "mailto:"];
@@ -12,10 +15,7 @@ const parser = new MarkdownIt({ html: false, breaks: true });
 
 /** Untrusted Markdown, built from the parser's tokens. No HTML is ever parsed, and no image is loaded. */
 export function Markdown({ text }: { text: string }): JSX.Element {
-  const nodes = useMemo(
-    () => (text.length > MAX_CHARS ? <Plain text={text} /> : build(parser.parse(text, {}))),
-    [text],
-  );
+  const nodes = useMemo(() => nodesOf(text), [text]);
   return <div class="prose">{nodes}</div>;
 }
 
@@ -38,10 +38,15 @@ export function OutsideLink({ href, children }: { href: string; children: Compon
   );
 }
 
+function nodesOf(text: string): ComponentChild {
+  const tokens = text.length <= MAX_CHARS ? parser.parse(text, {}) : undefined;
+  return tokens && tokens.length <= MAX_TOKENS ? build(tokens) : <Plain text={text} />;
+}
+
 function build(tokens: Token[]): ComponentChild[] {
   const open: { token: Token; siblings: ComponentChild[] }[] = [];
   let nodes: ComponentChild[] = [];
-  for (const token of tokens) {
+  for (const token of shallow(tokens)) {
     if (token.nesting === 0) {
       nodes.push(leaf(token));
     } else if (token.nesting === 1) {
@@ -54,6 +59,16 @@ function build(tokens: Token[]): ComponentChild[] {
     }
   }
   return nodes;
+}
+
+/** A run of asterisks nests as deep as it is long, which would overflow the stack when drawn. */
+function shallow(tokens: Token[]): Token[] {
+  let depth = 0;
+  return tokens.filter(({ nesting }) => {
+    const outer = Math.min(depth, depth + nesting);
+    depth += nesting;
+    return nesting === 0 || outer < MAX_NESTING;
+  });
 }
 
 function container(token: Token, children: ComponentChild[]): ComponentChild {

@@ -1,4 +1,5 @@
 import type { ComponentChildren, JSX } from "preact";
+import { useErrorBoundary } from "preact/hooks";
 import type { Failure } from "../gateway/http.ts";
 import type { Polled } from "../hooks.ts";
 
@@ -35,6 +36,17 @@ export function Loaded<Data>({ from: { data, failure }, remedy, children }: Load
     <Empty title={failure.passing ? "Waiting for the gateway" : "This cannot be shown"}>
       <p role="alert">{failure.message}</p>
       {failure.passing ? <p>This page goes on by itself once the gateway is back.</p> : remedy}
+    </Empty>
+  );
+}
+
+/** A view that cannot be drawn leaves the rest of the page working. */
+export function Guarded({ children }: { children: ComponentChildren }): JSX.Element {
+  const [error] = useErrorBoundary((error) => console.error(error));
+  if (!error) return <>{children}</>;
+  return (
+    <Empty title="This cannot be shown">
+      <p role="alert">The gateway's answer is not what this page expects. If it was upgraded, reload the page.</p>
     </Empty>
   );
 }

@@ -3,6 +3,8 @@ import { Failure, request } from "./http.ts";
 
 /** JSON-RPC's code for what A2A leaves to the transport, such as a gateway that is shutting down. */
 const TRANSPORT_FAULT = -32000;
+/** The gateway pings a quiet stream every 15 s, so after this long the connection is dead. */
+const LONGEST_SILENCE_MS = 60_000;
 
 // Of A2A 1.0's JSON, only what the dashboard reads.
 
@@ -85,17 +87,30 @@ export async function* subscribe(
   lastEventId: string,
   signal: AbortSignal,
 ): AsyncGenerator<{ id: string; event: StreamEvent }> {
-  const response = await post(agent, "SubscribeToTask", { id }, { "Last-Event-ID": lastEventId }, signal);
-  if (!response.body || !response.headers.get("content-type")?.startsWith("text/event-stream")) {
-    resultOf(await response.json());
-    return;
-  }
-  const reader = response.body
-    .pipeThrough(new TextDecoderStream())
-    .pipeThrough(new EventSourceParserStream())
-    .getReader();
-  for (let next = await reader.read(); !next.done; next = await reader.read()) {
-    yield { id: next.value.id ?? lastEventId, event: resultOf(JSON.parse(next.value.data)) };
+  const silence = new AbortController();
+  let timer: number | undefined;
+  const heard = (): void => {
+    clearTimeout(timer);
+    timer = setTimeout(() => silence.abort(), LONGEST_SILENCE_MS);
+  };
+
+  try {
+    heard();
+    const headers = { "Last-Event-ID": lastEventId };
+    const response = await post(agent, "SubscribeToTask", { id }, headers, AbortSignal.any([signal, silence.signal]));
+    if (!response.body || !response.headers.get("content-type")?.startsWith("text/event-stream")) {
+      resultOf(await response.json());
+      return;
+    }
+    const parser = new EventSourceParserStream({ onComment: heard });
+    const reader = response.body.pipeThrough(new TextDecoderStream()).pipeThrough(parser).getReader();
+    for (let next = await reader.read(); !next.done; next = await reader.read()) {
+      heard();
+      yield { id: next.value.id ?? lastEventId, event: resultOf(JSON.parse(next.value.data)) };
+    }
+  } finally {
+    clearTimeout(timer);
+    silence.abort();
   }
 }
 

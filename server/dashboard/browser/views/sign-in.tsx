@@ -1,4 +1,5 @@
 import type { JSX } from "preact";
+import { useEffect, useRef } from "preact/hooks";
 import { Field, Form, type Values } from "../components/form.tsx";
 import { Logo } from "../components/masthead.tsx";
 import { Problem } from "../components/states.tsx";
@@ -11,6 +12,9 @@ const HINT = "One of the keys in MESH_API_KEYS, or a JWT. It is kept until you c
 export function SignInView({ refusal }: { refusal?: string }): JSX.Element {
   useTitle("Sign in");
   const action = useAction();
+  const input = useRef<HTMLInputElement>(null);
+  useEffect(() => input.current?.focus(), []);
+
   const submit = (values: Values): void =>
     action.run(async () => {
       const key = values.key?.trim().replace(/^bearer +/i, "") ?? "";
@@ -25,7 +29,7 @@ export function SignInView({ refusal }: { refusal?: string }): JSX.Element {
         <Logo />
         <h1>This gateway needs a key</h1>
         <Field label="Key" hint={HINT}>
-          {(ties) => <input {...ties} name="key" type="password" autocomplete="current-password" required />}
+          {(ties) => <input {...ties} ref={input} name="key" type="password" autocomplete="off" required />}
         </Field>
         <Problem failure={action.failure ?? (refusal ? new Failure(refusal) : undefined)} />
         <button type="submit" class="button primary" aria-busy={action.busy}>

@@ -68,7 +68,7 @@ function Facts({ task }: { task: TaskTree }): JSX.Element {
           times out <Time at={deadline} />
         </span>
       )}
-      <a href={link("tasks", { context: contextId })}>its context</a>
+      <a href={link("tasks", { context: contextId })}>tasks in its context</a>
     </p>
   );
 }

@@ -18,7 +18,7 @@ const ONCE_ENDED_MS = 60_000;
 
 export function TaskView({ id }: { id: string }): JSX.Element {
   const [ended, setEnded] = useState(false);
-  const polled = usePoll<TaskTree>(`api/tasks/${id}`, ended ? ONCE_ENDED_MS : WHILE_OPEN_MS);
+  const polled = usePoll<TaskTree>(`api/tasks/${encodeURIComponent(id)}`, ended ? ONCE_ENDED_MS : WHILE_OPEN_MS);
   const state = polled.data?.state;
   useEffect(() => setEnded(hasEnded(state)), [state]);
 
@@ -48,12 +48,12 @@ function Task({ tree, reload }: { tree: TaskTree; reload(): void }): JSX.Element
     <>
       <TaskHeading task={tree} onChange={reload} />
       <Problem failure={live.failure} />
-      {status && isAsking(state) && isAsking(tree.state) && (
-        <Question key={status.id} task={tree} asker={status.agent} parts={status.parts} />
-      )}
       {status && state && hasEnded(state) && <LastWord state={state} parts={status.parts} />}
       <div class="task-columns">
         <div class="column">
+          {status && isAsking(state) && isAsking(tree.state) && (
+            <Question key={status.id} task={tree} asker={status.agent} parts={status.parts} />
+          )}
           {verdict && <VerdictPanel verdict={verdict} />}
           <Output task={tree} live={live} hidden={verdict && "verdict"} />
         </div>

@@ -29,7 +29,7 @@ export function Output({ task, live, hidden }: { task: TaskTree; live: LiveTask;
           <Parts parts={parts} />
         </Panel>
       ))}
-      {live.artifacts.length === 0 && (
+      {live.artifacts.length === 0 && !isAsking(live.state) && !live.failure && (
         <Panel title="Output">
           <p class="muted">{live.state ? whyNoOutput(task, live.state) : "Loading…"}</p>
         </Panel>
@@ -50,7 +50,6 @@ export function LastWord({ state, parts }: { state: TaskState; parts: Part[] }):
 
 function whyNoOutput({ runs }: TaskTree, state: TaskState): string {
   if (hasEnded(state)) return "The task ended without output.";
-  if (isAsking(state)) return "Nothing yet. The task goes on once it has your answer.";
   return runs.length === 0
     ? "Nothing yet. The task has not started."
     : "Nothing yet. It appears here as it is written.";

@@ -22,9 +22,8 @@ export function ProgressLog({ progress }: { progress: Progress[] }): JSX.Element
             <time class="muted" dateTime={at}>
               {clockTime(at)}
             </time>
-            <span>
-              <strong>{agent}</strong> {text}
-            </span>
+            <strong>{agent}</strong>
+            <span>{text}</span>
           </li>
         ))}
       </ol>
