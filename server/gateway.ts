@@ -141,6 +141,6 @@ export class Gateway {
     const office: Office = { ...this.base, term, replica, signals, hearing, directory };
     this.leader = new Leader(office, this.options.duties?.(office) ?? []);
     this.leader.tick();
-    signals.send("workers", { kind: "rollCall" });
+    signals.send("workers", { kind: "rollCall", term });
   }
 }

@@ -27,7 +27,8 @@ const signal = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("whoIsThere"), worker: z.string() }),
 
   // To all workers.
-  z.object({ kind: z.literal("rollCall") }),
+  /** A new leader gives its term. That can be lower than the last, as a recreated log counts from 1 again. */
+  z.object({ kind: z.literal("rollCall"), term: z.int().optional() }),
   z.object({ kind: z.literal("withdrawn"), task: z.string() }),
   z.object({ kind: z.literal("budget"), root: z.string(), tokensLeft: z.number() }),
 

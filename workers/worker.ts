@@ -215,6 +215,7 @@ export class Worker implements LeaseHolder, RunHost {
         }
         return;
       case "rollCall":
+        this.term = signal.term ?? this.term;
         for (const { lease } of this.active.values()) lease.reclaim(true);
         return this.beat();
       case "directory":

@@ -32,17 +32,16 @@ describeAmqp("the log", (url) => {
     expect(mesh.steps("nested 1")).toEqual(["before@w", "after@w"]);
   });
 
-  test.concurrent("recreated, it is noticed by a running gateway and by one that was away", async () => {
+  test.concurrent("recreated, it is noticed by a worker, a running gateway and one that was away", async () => {
     await using mesh = stage(url, LONG_LEASE);
-    const [running, away] = await Promise.all([
-      mesh.gateway(),
-      mesh.gateway({ MESH_DATA_DIR: "away" }),
-      mesh.worker("w"),
-    ]);
-    const olds = [];
-    for (let count = 0; count < 20; count++) olds.push(await away.caller.submit(`quick ${count}`));
-    await away.caller.result(olds.at(-1)!);
+    const away = await mesh.gateway({ MESH_DATA_DIR: "away" });
+    await away.says(/This gateway leads/);
+    const running = await mesh.gateway();
+    for (let count = 0; count < 20; count++) await away.caller.send("security", `old ${count}`);
     await away.kill("SIGTERM");
+    // The worker knows the second term, and the new log will count from the first again.
+    await mesh.worker("w");
+    await running.caller.result(await running.caller.submit("quick old"));
 
     await mesh.onBroker((channel) => channel.deleteQueue(mesh.log));
     await running.says(/Rebuilding/);
@@ -52,6 +51,7 @@ describeAmqp("the log", (url) => {
     for (const { caller } of [running, back]) {
       expect(await caller.result(id)).toBe("only ");
       expect((await caller.list("probe")).map((task) => task.id)).toEqual([id]);
+      expect(await caller.list("security")).toEqual([]);
     }
   });
 
