@@ -7,6 +7,8 @@ import type { Replica } from "./replica.ts";
 import { type ListKey, listTasks, type TaskFilter } from "./store/listing.ts";
 
 const FRESHNESS_WAIT_MS = 250;
+/** The most that a follower holds in memory, however far behind it is. */
+const UPDATES_AT_ONCE = 64;
 
 export type StreamEvent =
   | { seq: number; kind: "status"; status: StatusUpdate; message?: HistoryMessage }
@@ -66,7 +68,7 @@ export class TaskReader {
     for (let seq = after; !signal.aborted; ) {
       const task = this.current(id);
       if (task.seq > seq) {
-        for (const update of this.base.store.updates(task, seq)) {
+        for (const update of this.base.store.updates(task, seq, seq + UPDATES_AT_ONCE)) {
           this.checkReadable();
           yield streamEventOf(this.base.store, task, update, ++seq);
         }

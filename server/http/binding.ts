@@ -8,6 +8,9 @@ import type { Caller } from "../refusal.ts";
 import type { Identify } from "./credentials.ts";
 import type { EventStreams } from "./sse.ts";
 
+/** A connection on which nothing moves for this long is closed. Streams are pinged. */
+export const IDLE_SECONDS = 60;
+
 /** What the routes are built from. */
 export interface Web {
   service: Service;
@@ -33,9 +36,13 @@ export async function perform(c: Context, service: Service, call: HttpCall): Pro
     header: (name) => request.headers.get(name) ?? undefined,
     baseUrl: () => baseUrlOf(c, service.gateway.base.settings),
   };
-  // A blocking send is silent for as long as its task takes.
-  if (call.method === "SendMessage" || call.method === "message/send") (c.env as Server<unknown>).timeout(request, 0);
-  return service.perform(call.method, call.params, circumstances);
+  const outcome = service.perform(call.method, call.params, circumstances);
+  if (call.method !== "SendMessage" && call.method !== "message/send") return outcome;
+
+  // A blocking send is silent for as long as its task takes. Its caller then has the usual time to take the reply.
+  const server = c.env as Server<unknown>;
+  server.timeout(request, 0);
+  return outcome.finally(() => server.timeout(request, IDLE_SECONDS));
 }
 
 export function askedVersion(c: Context): string | undefined {

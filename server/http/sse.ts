@@ -17,7 +17,7 @@ export interface Framing {
 
 type Controller = ReadableStreamDefaultController<Uint8Array>;
 
-/** Server-sent events. An event is read from the store only when the socket has room, so a slow reader holds nothing. */
+/** Server-sent events. An event is read from the store only when the socket has room, so a slow reader holds little. */
 export class EventStreams {
   private readonly open = new Set<Controller>();
   private readonly pinger = setInterval(() => this.ping(), PING_MS).unref();

@@ -47,6 +47,14 @@ describe("streams", () => {
     expect((await json(subscribe(mesh, id, "latest"))).error.message).toContain("Last-Event-ID");
   });
 
+  test("a long replay has every event, once and in order", async () => {
+    const id = await mesh.send("sleeper", "zz");
+    await Promise.all(Array.from({ length: 100 }, () => mesh.send("", "Wake up", { taskId: id })));
+    const { seq } = await mesh.cancel(id);
+    const ids = (await allEvents(subscribe(mesh, id, 0))).map((event) => event.id);
+    expect(ids).toEqual(Array.from({ length: seq }, (_, index) => index + 1));
+  });
+
   test("a repeated send resumes too", async () => {
     const request = { message: message("go") };
     const send = (headers = {}) => allEvents(post(`${mesh.url}/agents/narrator/message:stream`, request, headers));
