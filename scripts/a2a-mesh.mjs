@@ -14,7 +14,7 @@ const onWindows = process.platform === "win32";
 
 // `npm start`, `npx` and their like cannot pass a kill -9 on, so what they run watches them.
 // The scripts of package.json begin with `exec`, as a shell in between would swallow every other signal too.
-const isScript = /^(exec node scripts\/a2a-mesh\.mjs|"?a2a-mesh"?$)/.test(process.env.npm_lifecycle_script ?? "");
+const isScript = /^(exec node scripts\/a2a-mesh\.mjs|['"]?a2a-mesh['"]?$)/.test(process.env.npm_lifecycle_script ?? "");
 const scriptRunner = isScript && process.ppid;
 
 /** In a clone, installs from the lockfile whenever that has changed. */
