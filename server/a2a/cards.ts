@@ -1,10 +1,12 @@
+import { withoutBrackets } from "../../shared/addresses.ts";
 import type { JsonObject } from "../../shared/message.ts";
 import type { AgentProfile } from "../../shared/profile.ts";
 import type { Gateway } from "../gateway.ts";
 import { requiresCredentials } from "../http/credentials.ts";
+import { isLoopback } from "../http/guards.ts";
 import type { Circumstances, Version } from "./call.ts";
 import type { CardSigner } from "./card-signer.ts";
-import { Fault } from "./fault.ts";
+import { Fault, quote } from "./fault.ts";
 import { MESH_EXTENSION } from "./terms.ts";
 
 export type Card = Record<string, unknown>;
@@ -26,7 +28,9 @@ export class Cards {
   async public(agent: AgentProfile, version: Version, baseUrl: string, meshParams?: JsonObject): Promise<Card> {
     const current = this.describe(agent, baseUrl, meshParams);
     const card = version === "1.0" ? current : { ...current, ...this.legacyFields(agent, baseUrl) };
-    return this.signer ? this.signer.sign(card, version, baseUrl) : card;
+    if (!this.signer) return card;
+    this.checkOwnAddress(baseUrl);
+    return this.signer.sign(card, version, baseUrl);
   }
 
   /** Callers with credentials also learn which workers serve the agent. */
@@ -38,6 +42,15 @@ export class Cards {
     const params = { workers: this.gateway.directory.workersOf(agent.name) };
     // The SDK rewrites this card for 0.3, which no signature would survive.
     return version === "1.0" ? this.public(agent, version, baseUrl(), params) : this.describe(agent, baseUrl(), params);
+  }
+
+  /** A caller chooses the Host header, and must not get a signed card that points to a server of their own. */
+  private checkOwnAddress(baseUrl: string): void {
+    const { HOST, MESH_PUBLIC_URL } = this.gateway.base.settings;
+    const { hostname } = new URL(baseUrl);
+    if (MESH_PUBLIC_URL || isLoopback(hostname) || withoutBrackets(hostname) === HOST) return;
+    const message = `This gateway does not know ${quote(hostname)} as its name, so it signs no card for it.`;
+    throw new Fault("FORBIDDEN", `${message} Set MESH_PUBLIC_URL.`);
   }
 
   private get secured(): boolean {

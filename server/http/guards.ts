@@ -62,6 +62,6 @@ function corsOrigins({ MESH_CORS_ORIGINS }: Settings): string[] {
   });
 }
 
-function isLoopback(host: string): boolean {
+export function isLoopback(host: string): boolean {
   return ["localhost", "::1", "[::1]"].includes(host.toLowerCase()) || (isIPv4(host) && host.startsWith("127."));
 }

@@ -124,4 +124,7 @@ test.each([
   };
   await verifyWhole(legacy);
   await expect(verifyWhole({ ...legacy, url: "https://other.test" })).rejects.toThrow("verification failed");
+
+  const foreign = await fetch(`${mesh.url}/${CARD}`, { headers: { Host: "other.test" } });
+  expect([foreign.status, await foreign.text()]).toEqual([403, expect.stringContaining("Set MESH_PUBLIC_URL")]);
 });
