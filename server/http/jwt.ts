@@ -1,4 +1,4 @@
-import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
+import { createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from "jose";
 import { Refusal, unavailable } from "../refusal.ts";
 
 export type JwtVerifier = (token: string) => Promise<{ subject: string } | { flaw: string }>;
@@ -13,9 +13,25 @@ export function jwtVerifier(jwksUrl: string, issuer: string, audience: string): 
     });
   const options = { issuer, audience, requiredClaims: ["exp"], clockTolerance: CLOCK_TOLERANCE_SECONDS };
 
+  const claimsOf = async (token: string): Promise<JWTPayload> => {
+    try {
+      return (await jwtVerify(token, keyOf, options)).payload;
+    } catch (error) {
+      if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+      // The token names no key, and the issuer has several, as it does while it rotates them.
+      for await (const key of error) {
+        const verified = await jwtVerify(token, key, options).catch((failure: unknown) => {
+          if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+        });
+        if (verified) return verified.payload;
+      }
+      throw error;
+    }
+  };
+
   return async (token) => {
     try {
-      const { sub } = (await jwtVerify(token, keyOf, options)).payload;
+      const { sub } = await claimsOf(token);
       return typeof sub === "string" && sub ? { subject: sub } : { flaw: 'it has no "sub" claim' };
     } catch (error) {
       if (error instanceof Refusal) throw error;

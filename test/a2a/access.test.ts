@@ -155,6 +155,19 @@ describe("JWTs", () => {
     }
   });
 
+  test("one that names no key is checked against each of the issuer's", async () => {
+    const [old, fresh, stranger] = await Promise.all([1, 2, 3].map(() => generateKeyPair("ES256")));
+    const jwks = { keys: [await exportJWK(old!.publicKey), await exportJWK(fresh!.publicKey)] };
+    await using server = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => Response.json(jwks) });
+    await using mesh = await startMesh({ env: envFor(server.url) });
+    const flawOf = async (token: Promise<string>) =>
+      (await json(fetch(`${mesh.url}/agents`, { headers: bearer(await token) }))).error?.message;
+
+    for (const pair of [old, fresh]) expect(await flawOf(sign(pair!.privateKey))).toBeUndefined();
+    expect(await flawOf(sign(fresh!.privateKey, { exp: 1 }))).toContain("expired");
+    expect(await flawOf(sign(stranger!.privateKey))).toContain("not signed");
+  });
+
   test("an issuer whose keys cannot be read is no fault of the caller's", async () => {
     await using server = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response("", { status: 502 }) });
     await using mesh = await startMesh({ agents, env: envFor(server.url) });
