@@ -44,8 +44,16 @@ export class TaskWriter {
     this.admission = new Admission(base);
   }
 
-  send(caller: Caller, request: SendRequest): Promise<Accepted> {
-    return request.taskId === undefined ? this.submit(caller, request) : this.continue(caller, request.taskId, request);
+  async send(caller: Caller, request: SendRequest): Promise<Accepted> {
+    const { taskId, webhook } = request;
+    const accepted = await (taskId === undefined
+      ? this.submit(caller, request)
+      : this.continue(caller, taskId, request));
+    // A repeated message is dropped, but its sender may be listening somewhere else by now.
+    if (webhook && !hasWebhook(this.reader.current(accepted.task), webhook)) {
+      await this.saveWebhook(caller, accepted.task, webhook);
+    }
+    return accepted;
   }
 
   /** Refuses a task that ended in any other way. Cancelling twice gives the same task. */
@@ -165,6 +173,7 @@ export class TaskWriter {
       taskId ?? [agent, contextId],
       message.messageId,
       message.parts,
+      message.referenceTaskIds,
       metadata?.mesh,
     ]);
     // A key must not outlive the task that it points to.
@@ -181,6 +190,10 @@ export class TaskWriter {
 }
 
 type Dedupe = NonNullable<EventOf<"task.submitted">["dedupe"]>;
+
+function hasWebhook({ webhooks }: Task, webhook: Webhook): boolean {
+  return webhooks.some(({ delivered: _, ...saved }) => Bun.deepEquals(saved, webhook));
+}
 
 function checkRoomForWebhook({ webhooks }: Task, { id }: Webhook): void {
   if (webhooks.length >= MAX_WEBHOOKS && !webhooks.some((webhook) => webhook.id === id)) {

@@ -42,8 +42,16 @@ export function latest(history: HistoryMessage[], length: number = Infinity): Hi
   return history.slice(Math.max(0, history.length - length));
 }
 
-export function bytesOf(contents: { parts: Part[] }[]): number {
-  return contents.reduce((bytes, { parts }) => bytes + sizeOf(parts), 0);
+/** Of messages or artifacts, whose metadata can weigh as much as their content. */
+export function bytesOf(contents: { parts: Part[]; metadata?: JsonObject }[]): number {
+  let bytes = 0;
+  for (const content of contents) {
+    bytes += sizeOf(content.parts);
+    for (const { metadata } of [content, ...content.parts]) {
+      if (metadata) bytes += Buffer.byteLength(JSON.stringify(metadata));
+    }
+  }
+  return bytes;
 }
 
 export function taskEvent(view: TaskView, historyLength?: number): a2a.StreamResponse {

@@ -95,6 +95,14 @@ test("the first example gives a completed task, and a new one for other text", a
   expect([second.status.state, second.id === first.id]).toEqual(["completed", false]);
 });
 
+test("a reused message id that refers to other tasks is a new task", async () => {
+  const client = await connect("JSONRPC 1.0", mesh.url);
+  const about = async (id: string) => (await client.send("Sum up", { messageId: "same", referenceTaskIds: [id] })).id;
+  const first = await about("one");
+  expect(await about("one")).toBe(first);
+  expect(await about("two")).not.toBe(first);
+});
+
 describe("headers", () => {
   test("extensions that both sides know are activated", async () => {
     const asked = "urn:test:unknown, urn:test:required,urn:a2a-mesh:options:v1";
@@ -164,6 +172,16 @@ describe("limits", () => {
     const second = await client.list!({ contextId, pageToken: first.nextPageToken });
     expect([first.tasks.length, second.tasks.length, second.nextPageToken]).toEqual([2, 1, ""]);
     expect((await client.list!({ contextId, historyLength: 0 })).tasks).toHaveLength(3);
+  });
+
+  test("metadata counts towards the size of a page", async () => {
+    const contextId = crypto.randomUUID();
+    const metadata = { padding: "x".repeat(2 * MIB) };
+    for (const bulk of [{ metadata }, { parts: [{ text: "x", metadata }] }]) {
+      await json(post(`${mesh.url}/message:send`, { message: message("x", { contextId, ...bulk }) }));
+    }
+    const { tasks, totalSize } = await json(fetch(`${mesh.url}/tasks?contextId=${contextId}`));
+    expect([tasks.length, totalSize]).toEqual([1, 2]);
   });
 
   test("past the rate limit, every binding says when to come back", async () => {

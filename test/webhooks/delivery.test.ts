@@ -136,6 +136,17 @@ describe("a webhook", () => {
     expect(endpoint.at("/right").map(({ seq }) => seq)).toEqual(upTo(moved.view.seq));
   });
 
+  test("that comes with a repeated message is set on the task that the first one made", async () => {
+    using endpoint = startEndpoint();
+    await using mesh = await startMesh({ agents: [greeter], env });
+    const client = await connect("JSONRPC 1.0", `${mesh.url}/agents/greeter/`);
+    const { id } = await client.send("ask", { messageId: "same" });
+    const repeat = await client.send("ask", { messageId: "same", ...pushTo({ url: `${endpoint.url}/hook` }) });
+    expect([repeat.id, (await client.listHooks(id)).length]).toEqual([id, 1]);
+    await client.send("Ada", { taskId: id });
+    await endpoint.completed("/hook");
+  });
+
   test("is given up in the end, which lets its task expire; a refused update is skipped", async () => {
     using hidden = startEndpoint();
     using broken = startEndpoint(() => redirect(hidden.url));
