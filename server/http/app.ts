@@ -1,14 +1,10 @@
 import { Hono, type MiddlewareHandler } from "hono";
-import { bodyLimit } from "hono/body-limit";
-import { HTTPException } from "hono/http-exception";
-import { MAX_CONTENT_BYTES } from "../../shared/message.ts";
 import { Fault, quote } from "../a2a/fault.ts";
 import { operationsApi } from "../api/index.ts";
 import { dashboard } from "../dashboard/index.ts";
 import { createMetrics } from "../metrics.ts";
 import { Refusal } from "../refusal.ts";
 import type { Web } from "./binding.ts";
-import { tooLarge } from "./body.ts";
 import { requiresCredentials } from "./credentials.ts";
 import { mountDiscovery } from "./discovery.ts";
 import type { MeshEnv } from "./env.ts";
@@ -29,7 +25,6 @@ export function createApp(web: Web): Hono<MeshEnv> {
     c.set("caller", await identify(c.req.header("authorization")));
     await next();
   };
-  const limitBody = bodyLimit({ maxSize: MAX_CONTENT_BYTES, onError: () => Promise.reject(tooLarge()) });
 
   if (!requiresCredentials(settings)) app.use(browserGuard(settings));
   if (settings.MESH_CORS_ORIGINS.length > 0) app.use(corsPolicy(settings));
@@ -50,7 +45,7 @@ export function createApp(web: Web): Hono<MeshEnv> {
   const metrics = createMetrics(gateway, () => service.streams.open);
   app.get("/metrics", authenticate, () => metrics());
 
-  app.use("/api/*", authenticate, limitBody);
+  app.use("/api/*", authenticate);
   app.route("/api", operationsApi(gateway));
   app.route("/ui", dashboard());
   mountRest(app, web);
@@ -60,7 +55,6 @@ export function createApp(web: Web): Hono<MeshEnv> {
     return errorResponse(new Fault("NOT_FOUND", `${c.req.method} ${quote(c.req.path)} not found. ${remedy}`));
   });
   app.onError((error, c) => {
-    if (error instanceof HTTPException) return c.json({ error: { message: error.message } }, error.status);
     const conflict = error instanceof Refusal && error.kind === "ended" && c.req.path.startsWith("/api/");
     return errorResponse(service.faultOf(error), conflict ? 409 : undefined);
   });

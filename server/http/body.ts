@@ -7,7 +7,7 @@ const TAKEN_AS_JSON = /^\s*(application\/(json|a2a\+json|x-www-form-urlencoded)\
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
-export function tooLarge(): Refusal {
+function tooLarge(): Refusal {
   const limit = `${MAX_CONTENT_BYTES / 2 ** 20} MiB`;
   return new Refusal("too-large", `The request's body is larger than ${limit}. Send big files as URL parts.`);
 }
