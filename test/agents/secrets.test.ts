@@ -47,6 +47,16 @@ test.each([
   ["Authorization: Bearer §", noise(40)],
   ["amqp://app:§@broker.internal/", password],
   ["https://host/get?token=§&page=2", noise(30)],
+  ['const apiKey =\n  "§";', noise(40)],
+  ['+API_KEY = (\n+    "§"\n+)', noise(40)],
+  ["SECRET_KEY = '§'", `${noise(12)}$(${noise(12)}%(*#${noise(20)}`],
+  ["mysql://root:§@10.0.0.5/app", `P@${password}`],
+  ['Authorization: "token §"', hex(40)],
+  ['<add key="ApiKey" value="§" />', noise(32)],
+  ['get(url, auth=("admin", "§"))', password],
+  ['smtp.login("mailer", "§")', password],
+  ["DB_PASSWORD=§", "correcthorsebattery"],
+  ['connect("§")', `sk-${hex(32)}`],
   ['"first\\n§"', githubToken()],
 ])("masks only the value in %s", async (template, value) => {
   expect(await maskSecrets(template.replace("§", value))).toBe(template.replace("§", "[masked]"));
@@ -74,6 +84,11 @@ test.each([
   `if (pem.startsWith("${privateKeyLines()[0]}")) parse(pem);`,
   "Pass `--level=W003` to silence it",
   'password = "[masked]"',
+  'const passwordResetRoute = "reset-password-v2";',
+  'password:\n  "minLength8": true',
+  'password = "%(db_password1)s"',
+  'PASSWORD="$(read_secret2)"',
+  "POSTGRES_PASSWORD=password",
 ])("%s holds no secret", async (text) => {
   expect(await findSecrets(text)).toEqual([]);
 });

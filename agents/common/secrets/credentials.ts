@@ -27,7 +27,9 @@ const ASSIGNMENT = new RegExp(
   [
     /(?:\\?["'`])?\]?/,
     /(?:(?:: ?| )(?:&?str|[sS]tring|bytes|SecretStr)\??|\[\d{0,4}\])?/,
-    /(?<operator>[ \t]{0,40}(?::=|=>|[=!]==?|[:=]|\|\||\?\?)[ \t]{0,40}\(?|[ \t]{1,40}|\(|, ?|>)/,
+    /(?<operator>[ \t]{0,40}(?::=|=>|[=!]==?|[:=]|\|\||\?\?)[ \t]{0,40}\(?| value=|[ \t]{1,40}|\(|, ?|>)/,
+    // A formatter moves a long string to the next line, which in a diff starts with a mark.
+    /(?:(?<=[=:(] ?)\n[+-]?[ \t]{1,80}(?=["'`][^\s"'`]{6,2000}["'`](?! ?:)))?/,
     /(?:(?:[bru@L]|\[\]byte\()?\\?(?<quote>["'`])(?<quoted>[^\n]{0,2000}?)\\?\k<quote>|(?<bare>[^\s"'`,;<>(){}[\]\\]{6,2000}))/,
   ]
     .map((part) => part.source)
@@ -45,11 +47,17 @@ const ABOUT =
   /^(?:url|uri|endpoint|path|file|dir|name|names|ids?|arn|ref|type|kind|len|length|size|field|label|header|prefix|hash|digest|sha|regex|pattern|format|chars|charset|alphabet|error|message|msg|text|title|hint|prompt|policy|method|mode|algorithm|version|env|var|param|selector|class|address|fingerprint|expiry|ttl|timeout)$/;
 
 const LOCAL_HOST = /^(?:[\w-]+|127\.0\.0\.1|.*\b(?:example|test|local|invalid)\b.*)$/;
-const URL_PASSWORD = /:\/\/([^\s:/@"'`]{0,100}):([^\s/@"'`]{3,200})@([\w.-]{1,200})/dg;
+const URL_PASSWORD = /:\/\/([^\s:/@"'`]{0,100}):([^\s/@"'`]{1,200}(?:@[^\s/@"'`,;?:]{1,40})?)@([\w.-]{1,200})/dg;
 
 /** Places that take a credential. The last group is its value. */
 const SITES: [label: string, pattern: RegExp, grade: Grade][] = [
   ["Bearer token", /\bBearer ([\w.~+/-]{12,4000}={0,2})/dg, gradeToken],
+  ["Token", /\bAuthorization["']?[:=,] ?["'`]?(?:token|api-?key) ([\w.~+/-]{12,4000}={0,2})/dgi, gradeToken],
+  [
+    "Password",
+    /(?:\bauth ?= ?|(?:\blogin|BasicAuth|NetworkCredential))\(["'][^"'\n]{1,100}["'], ?["']([^"'\n]{8,200})["']/dg,
+    gradeStrictly,
+  ],
   [
     "Signing key",
     /\bjwt\.(?:sign|verify|encode|decode)\((?:\{[^{}\n]{0,200}\}|[\w.]{1,60}), ?["']([^"'\n]{6,200})["']/dg,
@@ -126,8 +134,10 @@ function judgeAssignment(name: string, meaning: Meaning, assignment: Assignment,
     if (!introduced || /[([{]/.test(following) || isExpression(value, operator, code)) return [];
   }
   const certainty = meaning.grade(value);
-  const plainWord = certainty === "possible" && meaning.label === "Password";
-  if (plainWord && (!quoted || !assigns || !meaning.exact || echoes(name, value))) return [];
+  const isPassword = meaning.label === "Password";
+  if (isPassword && !meaning.exact && isSlug(value)) return [];
+  const literal = quoted ? assigns : constant && operator === "=";
+  if (isPassword && certainty === "possible" && (!literal || !meaning.exact || echoes(name, value))) return [];
   return secretAt(meaning.label, certainty, [start, start + value.length]);
 }
 
@@ -148,9 +158,14 @@ function meaningOf(name: string): Meaning | undefined {
 
 function isExpression(value: string, operator: string, code: boolean): boolean {
   if (/^[!&*$@]?[A-Za-z_]\w*(?:(?:\??\.|::|->)[A-Za-z_]\w*)+[!.]?$/.test(value) || /^[*&!:=]/.test(value)) return true;
-  if (/^[a-z\d]+(?:[-_][a-z\d]+)+$/i.test(value) && isWordy(value) && !/\d{3}/.test(value)) return true;
+  if (isSlug(value)) return true;
   // In code, only text within a string can be bare, as in "Password=…;" or "?token=…".
   return code && (operator !== "=" || isWordy(value) || !/\d/.test(value));
+}
+
+/** A name such as "reset-password-v2". */
+function isSlug(value: string): boolean {
+  return /^[a-z\d]+(?:[-_][a-z\d]+)+$/i.test(value) && isWordy(value) && !/\d{3}/.test(value);
 }
 
 /** As in `PASSWORD = "password"`: the name of a field, not its content. */

@@ -53,6 +53,7 @@ const FORMATS: Format[] = [
   ["Salesforce token", /\b00D[A-Za-z0-9]{12,15}![\w.]{80,200}/g],
   ["Anthropic key", /\bsk-ant-[a-z]{3,5}\d\d-[\w-]{40,200}/g],
   ["OpenAI key", /\bsk-(?:(?:proj|svcacct|admin)-[\w-]{40,250}|[A-Za-z0-9]{48}\b)/g],
+  ["API key", /\bsk-[A-Za-z0-9]{32,100}\b/g, "random"],
   ["OpenRouter key", /\bsk-or-v1-[a-f0-9]{64}\b/g],
   ["Perplexity key", /\bpplx-[A-Za-z0-9]{48}\b/g],
   ["Replicate token", /\br8_[A-Za-z0-9]{37}\b/g],

@@ -3,7 +3,8 @@ import type { Certainty } from "./secret.ts";
 const STAND_IN = /example|placeholder|redacted|your[-_]?(?:api|key|token|secret|access)|x{6}|0{12}|\*{3}|\.{3}/i;
 const STAND_IN_WORD =
   /^(?:your|sample|dummy|fake|mock|test|testing|todo|tbd|change|changeme|changeit|changethis|replace|replaceme|insert|here|masked|invalid|foo|foobar|x{3,})$/;
-const TEMPLATE = /\$[{(]|\{\{|#\{|<%|%\(|\{\w*\}|^\$[A-Za-z_]\w*$|^%\w+%?$|^<.*>$|^\[.*\]$|^__\w+__$|^@\w+@$/;
+const TEMPLATE =
+  /\$\{|^\$\(|[$%]\([\w.]+\)|\{\{|#\{|<%|\{\w*\}|^\$[A-Za-z_]\w*$|^%\w+%?$|^<.*>$|^\[.*\]$|^__\w+__$|^@\w+@$/;
 const REFERENCE =
   /^(?:[a-z][a-z+]{1,15}:\/\/|arn:|urn:|sha\d{1,3}[-:]|\$2[aby]\$|\$argon2|pbkdf2|ENC[[(]|[~^<>=v]{0,2}\d+\.\d+|\.{1,2}\/|~\/|--?[a-z][a-z-]*(?:=|$))/;
 /** A regular expression, or the code that follows a string which ends in "password: ". */
