@@ -4,7 +4,7 @@ import type { Change } from "./change.ts";
 import { modelSignal } from "./deadline.ts";
 import { type Mask, maskFor, splitChange } from "./excerpts.ts";
 import { clip } from "./markdown.ts";
-import { type Passage, passage, type Research } from "./passage.ts";
+import { NO_ANSWER, type Passage, passage, type Research } from "./passage.ts";
 import { maskSecrets } from "./secrets.ts";
 
 const MAX_PASSAGES = 10;
@@ -100,7 +100,7 @@ function passagesIn(result: string): Passage[] {
 }
 
 function saysNothingWasFound(note: string): boolean {
-  return /^(?:The sources have no answer|Nothing in the sources|There are no readable sources)/.test(note);
+  return note.startsWith(NO_ANSWER) || /^(?:Nothing in the sources|There are no readable sources)/.test(note);
 }
 
 function squeeze(text: string): string {

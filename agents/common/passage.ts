@@ -1,5 +1,7 @@
 import { z } from "zod";
 
+export const NO_ANSWER = "The sources have no answer to this question";
+
 export const passage = z.object({
   /** An attachment's name, a path in the knowledge folder, or a URL. */
   source: z.string(),

@@ -17,7 +17,7 @@ export interface Unreadable {
 /** A folder's documents. Each is indexed once, and again only when it has changed. */
 export class KnowledgeFolder {
   readonly #index = new PassageIndex();
-  readonly #files = new Map<string, { version: string; fault?: string }>();
+  readonly #files = new Map<string, { version: string; fault?: string; guessed: boolean }>();
   #turn: Promise<unknown> = Promise.resolve();
   #nextRefresh: Promise<Unreadable[]> | undefined;
 
@@ -30,6 +30,11 @@ export class KnowledgeFolder {
       return this.#scan();
     });
     return this.#nextRefresh;
+  }
+
+  /** The documents whose encoding was a guess. */
+  get guessed(): string[] {
+    return [...this.#files].filter(([, { guessed }]) => guessed).map(([source]) => source);
   }
 
   /** Takes turns with refreshes, so that no search sees a document half replaced. */
@@ -62,14 +67,17 @@ export class KnowledgeFolder {
 
     await this.#index.remove(source);
     let fault: string | undefined;
+    let guessed = false;
     try {
       if (size > MAX_FILE_BYTES) throw new Error("It is larger than 50 MiB. Split it.");
       const bytes = await Bun.file(join(this.path, source)).bytes();
-      await this.#index.add(source, await readDocument(source, "", bytes));
+      const document = await readDocument(source, "", bytes);
+      await this.#index.add(source, document.excerpts);
+      guessed = document.guessed;
     } catch (error) {
       fault = reasonOf(error);
     }
-    this.#files.set(source, { version, fault });
+    this.#files.set(source, { version, fault, guessed });
     return fault;
   }
 }

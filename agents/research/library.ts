@@ -16,6 +16,8 @@ export interface Source {
 /** What one task may search: the knowledge folder, and its own documents in an index that no other task sees. */
 export class Library implements Disposable {
   readonly unreadable: Unreadable[] = [];
+  /** The documents whose encoding was a guess. */
+  readonly guessed: string[] = [];
   readonly #own = new PassageIndex();
   readonly #folder: KnowledgeFolder | undefined = knowledgeFolder();
 
@@ -29,6 +31,7 @@ export class Library implements Disposable {
       if (!signal?.aborted) await library.#add(name, file);
     }
     for (const fault of (await library.#folder?.refresh()) ?? []) library.unreadable.push(fault);
+    for (const source of library.#folder?.guessed ?? []) library.guessed.push(source);
     return library;
   }
 
@@ -57,7 +60,9 @@ export class Library implements Disposable {
     const source = (await maskSecrets(name)).slice(0, 500);
     try {
       const file = await opening;
-      await this.#own.add(source, await readDocument(name, file.type, await file.bytes()));
+      const { excerpts, guessed } = await readDocument(name, file.type, await file.bytes());
+      await this.#own.add(source, excerpts);
+      if (guessed) this.guessed.push(source);
     } catch (error) {
       this.unreadable.push({ source, reason: (await maskSecrets((error as Error).message)).slice(0, 500) });
     }

@@ -10,8 +10,8 @@ const MAX_FILE_TEXT = 2000;
 /** Words that shape a question without saying what it is about. They help to rank, but prove no answer. */
 const FRAMING = stemSet(`according answer attached attachment available describe detail doc document documentation
   exist explain file find get give go guide guideline happen hello help hi information know like list long look made make
-  many mean mention need often overview page paper please point policy possible procedure process question read regarding
-  rule say search see show source summarise summarize summary tell text thanks thing use want way work`);
+  many mean mention need often overview page paper period please point policy possible procedure process question read regarding
+  rule say search see show source strategy summarise summarize summary tell text thanks thing use want way work`);
 
 /** Words of programming and of commits, which any change has. */
 const BOILERPLATE = stemSet(`add args async author await bool boolean break bump case catch change char class commit

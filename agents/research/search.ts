@@ -1,6 +1,6 @@
 import type { AgentTask } from "a2a-mesh";
 import { type Change, isScannerReport, readChange } from "../common/change.ts";
-import type { Research } from "../common/passage.ts";
+import { NO_ANSWER, type Research } from "../common/passage.ts";
 import { Library, type Source } from "./library.ts";
 import { changeQuery, questionQuery } from "./query.ts";
 import { urlsIn, withoutCredentials, withoutUrls } from "./urls.ts";
@@ -9,6 +9,9 @@ const MAX_URLS = 10;
 const MAX_NAMED_FAULTS = 20;
 const PASSAGES_FOR_A_CHANGE = 5;
 const COMMIT_HEADER = /^(?:commit|From) [0-9a-f]{7,64}\b/m;
+/** "Write a short report on" and "in two sentences" say how to answer, not what about. */
+const WISHED_FORM =
+  /\b(?:write|draft|prepare|give)(?: me| us)? an? (?:\w{1,20} ){0,2}(?:report|summary|overview|note|answer) (?:on|of|about)\b|\bin (?:\w{1,20} ){1,3}(?:sentences?|paragraphs?|words|bullet points)\b|\bin (?:plain english|simple terms|detail)\b/gi;
 
 export type Request = Pick<AgentTask, "text" | "files" | "data" | "fetch"> & Partial<Pick<AgentTask, "signal">>;
 
@@ -22,6 +25,9 @@ export async function findPassages(request: Request): Promise<Research> {
   const unnamed = library.unreadable.length - named.length;
   for (const { source, reason } of named) notes.push(`${source} was not searched. ${reason}`);
   if (unnamed > 0) notes.push(`Further documents (${unnamed}) could not be read either.`);
+  for (const source of library.guessed.slice(0, MAX_NAMED_FAULTS)) {
+    notes.push(`The encoding of ${source} was guessed, so it may have been misread. Save it as UTF-8.`);
+  }
   return { passages, engine: "rules", skipped: named.map(({ source }) => source), notes };
 }
 
@@ -64,7 +70,7 @@ async function answering(question: string, library: Library): Promise<Found> {
     return { passages: [], notes: [note] };
   }
 
-  const query = questionQuery(withoutFileNames(withoutUrls(question)));
+  const query = questionQuery(withoutFileNames(withoutUrls(question)).replace(WISHED_FORM, " "));
   const openings = query.terms.some(({ telling }) => telling) ? [] : library.openings();
   if (openings.length > 0) {
     return {
@@ -74,8 +80,7 @@ async function answering(question: string, library: Library): Promise<Found> {
   }
 
   const passages = await library.search(query);
-  const notes =
-    passages.length > 0 ? [] : [`The sources have no answer to this question (documents searched: ${documents}).`];
+  const notes = passages.length > 0 ? [] : [`${NO_ANSWER} (documents searched: ${documents}).`];
   return { passages, notes };
 }
 

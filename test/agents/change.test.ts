@@ -199,6 +199,10 @@ test("legacy code pages and UTF-32 are decoded", () => {
   const russian = "Это обычный текст на русском языке, который сохранили в старой кодировке.";
   const cp1251 = Uint8Array.from(russian, (letter) => letter.charCodeAt(0) - (letter > "z" ? 0x350 : 0));
   expect(decodeText(cp1251)).toBe(russian);
+  const code = "const total = items.length;\n".repeat(60);
+  expect(decodeText(Buffer.concat([Buffer.from(code), cp1251]))).toBe(code + russian);
+  expect(decodeText(Buffer.from("b1b8b7ddb1a3c1f4c8fdcaaeccec", "hex"))).toBe("备份保留三十天");
+  expect(decodeText(Buffer.from("Gr\xf6\xdfe: 5 \x80", "latin1"))).toBe("Größe: 5 €");
   expect(decodeText(new Uint8Array(Uint32Array.of(0xfeff, 0x1f600, 13, 10).buffer))).toBe("😀\n");
 });
 

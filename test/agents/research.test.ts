@@ -275,3 +275,22 @@ describe("the knowledge folder", () => {
     await expect(prepareKnowledge()).rejects.toThrow(/MESH_KNOWLEDGE_DIR.*typo is not a folder/);
   });
 });
+
+test.each([
+  "What is the backup retention period?",
+  "Explain backups in two short sentences",
+  "Write a short report on our backup strategy",
+])("the form of %j does not hide its subject", async (text) => {
+  const files = [file("ops.md", `# Backups\n\n${ANSWER}\n`)];
+  expect((await findPassages({ text, files, data: [], fetch: undefined })).passages).toMatchObject([{ quote: ANSWER }]);
+});
+
+test("a document whose encoding is a guess is searched, and named in a note", async () => {
+  const chinese = Buffer.from("b1b8b7ddb1a3c1f4c8fdcaaeccec", "hex");
+  writeFileSync(join(folder, "kept.txt"), chinese);
+  process.env.MESH_KNOWLEDGE_DIR = folder;
+  const files = [file("sent.txt", chinese), handbook];
+  const { passages, notes } = await findPassages({ text: "备份保留", files, data: [], fetch: undefined });
+  expect(passages).toMatchObject([{ quote: "备份保留三十天" }]);
+  expect(notes).toEqual(["sent", "kept"].map((name) => expect.stringContaining(`encoding of ${name}.txt was guessed`)));
+});

@@ -1,5 +1,5 @@
 import { maskSecrets } from "../../common/secrets.ts";
-import { breather, decodeText } from "../../common/text.ts";
+import { breather, decodeText, hasDoubtfulEncoding } from "../../common/text.ts";
 import { convertOffThread } from "./converter.ts";
 import type { Format } from "./formats.ts";
 import { type Excerpt, type Page, split } from "./split.ts";
@@ -7,8 +7,14 @@ import { type Excerpt, type Page, split } from "./split.ts";
 const MAX_CHARACTERS = 12_000_000;
 const SUPPORTED = "Save it as Markdown, text, HTML, PDF or DOCX.";
 
+interface Document {
+  excerpts: Excerpt[];
+  /** Its encoding was a guess, so its text may be garbled. */
+  guessed: boolean;
+}
+
 /** Throws a sentence that says why a document cannot be read. */
-export async function readDocument(name: string, mediaType: string, bytes: Uint8Array): Promise<Excerpt[]> {
+export async function readDocument(name: string, mediaType: string, bytes: Uint8Array): Promise<Document> {
   const pages = await pagesOf(name, mediaType, bytes);
   if (pages.reduce((sum, { text }) => sum + text.length, 0) > MAX_CHARACTERS) {
     throw new Error("It holds more than 12 million characters. Split it.");
@@ -24,7 +30,7 @@ export async function readDocument(name: string, mediaType: string, bytes: Uint8
     }
   }
   if (excerpts.length === 0) throw new Error("It holds no text. A scan needs text recognition first.");
-  return excerpts;
+  return { excerpts, guessed: !formatOf(name, mediaType, bytes) && hasDoubtfulEncoding(bytes) };
 }
 
 async function pagesOf(name: string, mediaType: string, bytes: Uint8Array): Promise<Page[]> {
