@@ -15,6 +15,9 @@ const MESSAGE = "message";
 const MOST_SENTENCES = 20;
 const LONGEST_SENTENCE = 1000;
 
+/** Left in, a fence would make the code inside it read as a string. */
+const FENCE = /`{3,9}(?:[\w+#-]{1,12}$)?/gm;
+
 const DIFF_NAME = /\.(?:diff|patch)$/i;
 const DIFF_TYPE = /^(?:text|application)\/(?:x-)?(?:diff|patch)\b/;
 /** Names that say nothing of the content. A document or a source file that quotes a diff is not one. */
@@ -33,11 +36,12 @@ export async function readChange(content: Content): Promise<Change | undefined> 
     else attachments.push(file);
   }
   if (diffs.length === 0) return undefined;
+  const files = diffs.flatMap((diff) => diff.files);
   return {
-    files: diffs.flatMap((diff) => diff.files),
+    files,
     prose: [inText ? "" : text, ...diffs.map((diff) => diff.prose)].join("\n\n").trim(),
     problems: abridge(diffs.flatMap((diff) => diff.problems)),
-    notes: abridge(diffs.flatMap((diff) => diff.notes)),
+    notes: abridge([...binaryNotes(files), ...diffs.flatMap((diff) => diff.notes)]),
     attachments,
   };
 }
@@ -48,13 +52,13 @@ export async function changeOrAdded(content: Content): Promise<Change> {
   if (change) return change;
 
   const attachments = content.files.filter(isScannerReport);
-  const files = content.text.trim() ? [wholeFile(MESSAGE, normalizeText(content.text))] : [];
+  const files = content.text.trim() ? [wholeFile(MESSAGE, normalizeText(content.text).replace(FENCE, ""))] : [];
   for (const file of content.files.filter((file) => !isScannerReport(file))) {
     files.push(wholeFile(file.name || "attachment", decodeText(await file.bytes())));
   }
   const empty = files.every((file) => file.hunks.length === 0);
   const problems = empty ? ["There is nothing to review. Send a diff, text or a text file."] : [];
-  return { files, prose: "", problems, notes: [], attachments };
+  return { files, prose: "", problems, notes: binaryNotes(files), attachments };
 }
 
 export function addedLines(file: ChangedFile): DiffLine[] {
@@ -89,6 +93,11 @@ async function diffIn(file: File): Promise<Diff | undefined> {
   const diff = await parseDiff(text, name);
   if (diff || !declared) return diff;
   return unreadable(`${name} ${text.trim() ? "holds no unified diff" : "is empty"}. Send the output of \`git diff\`.`);
+}
+
+function binaryNotes(files: ChangedFile[]): string[] {
+  const binaries = files.filter(({ binary, status }) => binary && status !== "deleted").length;
+  return binaries > 0 ? [`The contents of binary files (${binaries}) were not read.`] : [];
 }
 
 function unreadable(problem: string): Diff {

@@ -1,6 +1,6 @@
 import { type Finding, SEVERITIES } from "./finding.ts";
 import { clip, code, count, inline, quotation } from "./markdown.ts";
-import type { Passage, Research } from "./passage.ts";
+import { NO_ANSWER, type Passage, type Research } from "./passage.ts";
 import type { AgentOutcome, Verdict } from "./verdict.ts";
 
 /** With the other lists, this keeps a report inside the 65,536 characters of a GitHub comment. */
@@ -42,10 +42,11 @@ export function reviewReport(verdict: Verdict, research?: Research): Report {
 
 export function answerReport(question: string, { passages, skipped, notes }: Research): Report {
   const unread = skipped.length > 0 ? [`Skipped: ${skipped.slice(0, 20).map(name).join(", ")}.`] : [];
+  const noAnswer = passages.length > 0 ? "" : (notes.find((note) => note.startsWith(NO_ANSWER)) ?? `${NO_ANSWER}.`);
   const sections = [
-    passages.length === 0 ? paragraph("The sources have no answer to this.") : "",
+    paragraph(sentence(noAnswer)),
     section("What the sources say", passages.map(citation).join("\n\n")),
-    section("Notes", list([...notes.map(sentence), ...unread])),
+    section("Notes", list([...notes.filter((note) => note !== noAnswer).map(sentence), ...unread])),
   ];
   return {
     opening: paragraph(`## ${inline(clip(question, 200)) || "Answer"}`),
@@ -109,15 +110,16 @@ function remarksItem({ name: agent, remarks }: AgentOutcome): string[] {
   return remarks ? [`${name(agent)}: ${inline(clip(remarks, 1000))}`] : [];
 }
 
-function uncheckedItems({ gaps, notes, agents, change }: Verdict): string[] {
-  const items = [...gaps, ...notes].map(sentence);
-  if (change?.binaries) items.push(`The contents of ${count(change.binaries, "binary file")}.`);
+function uncheckedItems({ gaps, notes, agents }: Verdict): string[] {
+  // What is wrong with the diff itself is noted by every agent that reads it.
+  const general = new Set([...gaps, ...notes]);
+  const items = [...general].map(sentence);
   for (const { name: agent, state, error, skipped, notes = [] } of agents) {
     const who = name(agent);
     if (state === "timed-out") items.push(`${who} did not answer in time.`);
     if (state === "failed") items.push(`${who} failed: ${sentence(error ?? "no reason was given.")}`);
     if (skipped.length > 0) items.push(`${who} skipped: ${sentence(skipped.join(", "))}.`);
-    items.push(...notes.map((note) => `${who}: ${sentence(note)}`));
+    items.push(...notes.filter((note) => !general.has(note)).map((note) => `${who}: ${sentence(note)}`));
   }
   return items;
 }

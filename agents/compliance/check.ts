@@ -21,13 +21,12 @@ export async function checkCompliance(change: Change, policy: Policy, signal?: A
 
   const { findings, omitted } = inspection.conclude();
   for (const finding of findings) {
+    finding.file = await maskSecrets(finding.file);
     finding.message = await maskSecrets(finding.message);
     await inspection.breathe();
   }
 
-  const notes = [...change.problems, ...change.notes];
-  const binaries = change.files.filter((file) => file.binary && file.status !== "deleted").length;
-  if (binaries > 0) notes.push(`Binary files (${binaries}) were not checked for licences or personal data.`);
+  const notes = await Array.fromAsync([...change.problems, ...change.notes], (note) => maskSecrets(note));
   if (omitted > 0)
     notes.push(`Further compliance findings (${omitted}) are left out. None is graver than those listed.`);
   return { findings, engine: "rules", skipped: [], notes, incomplete: change.problems.length > 0 };

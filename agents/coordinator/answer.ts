@@ -12,15 +12,35 @@ export async function answerQuestion(
   planNotes: string[],
 ): Promise<void> {
   const replies = await consult(task, team);
+  const sources = await gather(replies, planNotes);
+  // "The sources have no answer" would be untrue when nobody looked.
+  if (replies.every((reply) => "failure" in reply)) throw new Fatal(sources.notes.join(" "));
+  await publishAnswer(task, question, sources);
+}
+
+/** For words that may be a request, such as "our retry policy". Tells whether the sources had an answer. */
+export async function answerIfKnown(task: AgentTask, words: string, planNotes: string[]): Promise<boolean> {
+  const staffed = await task.step("research-staffed", async () =>
+    (await task.agents()).some(({ name, workers }) => name === "research" && workers.length > 0),
+  );
+  if (!staffed) return false;
+  const sources = await gather(await consult(task, ["research"]), planNotes);
+  if (sources.passages.length === 0) return false;
+  await publishAnswer(task, words, sources);
+  return true;
+}
+
+async function gather(replies: Reply[], planNotes: string[]): Promise<Research> {
   const all = await Promise.all(replies.map(sourcesOf));
-  const sources: Research = {
+  return {
     passages: all.flatMap(({ passages }) => passages),
     engine: all[0]?.engine ?? "rules",
     skipped: all.flatMap(({ skipped }) => skipped),
     notes: [...all.flatMap(({ notes }) => notes), ...planNotes],
   };
-  // "The sources have no answer" would be untrue when nobody looked.
-  if (replies.every((reply) => "failure" in reply)) throw new Fatal(sources.notes.join(" "));
+}
+
+async function publishAnswer(task: AgentTask, question: string, sources: Research): Promise<void> {
   await publishReport(task, { text: question, data: [sources] }, () => answerReport(question, sources));
 }
 

@@ -1,5 +1,5 @@
 import type { Content } from "a2a-mesh";
-import { type Change, changeOrAdded, readChange } from "../common/change.ts";
+import { type Change, changeOrAdded, isScannerReport, readChange } from "../common/change.ts";
 import { clip } from "../common/markdown.ts";
 import { maskSecrets } from "../common/secrets.ts";
 import type { Verdict } from "../common/verdict.ts";
@@ -23,11 +23,19 @@ export interface ChangeRequest {
 const GREETING = /^(?:(?:hi|hello|hey|greetings|good (?:morning|afternoon|evening))(?: there)?\b[\s,.!]*)?/i;
 const COURTESY = /^(?:(?:please|(?:can|could|would|will) you)\b[\s,]*)*/i;
 const REVIEW_VERB = /^(?:review|audit|scan|check)\b/i;
+const REVIEW_WISH =
+  /\b(?:security|code|compliance) (?:review|audit|scan)\b|\b(?:this|these|it)(?: \w+){0,2} (?:safe|secure|vulnerable|insecure|ok(?:ay)? to (?:merge|ship))\b|\bany (?:\w+ )?(?:issues|problems|bugs|vulnerabilities|secrets)\b/i;
+const FENCED = /```.*?(?:```|$)/gs;
+/** After a colon or a line break: a call, an assignment, or a secret. */
+const PASTED_CODE = /(?::\s|\n).*?(?:\w\(|[\w\]] ?:?= ?\S|\[masked\])/;
+/** Prose documents are material for a question, and something that should have been a diff is no code. */
+const SOURCE_FILE = /\.(?!(?:diff|patch|txt|mdx?|markdown|rst|pdf|docx|html?)$)\w+$|(?:Docker|Container|Make)file$/i;
 const QUESTION_OPENER =
   /^(?:wh(?:at|o|om|ose|en|ere|y|ich)|how|is|are|do|does|did|can|should|must|may|explain|describe|summari[sz]e|compare|define|research|find|search|look up|list|tell me|show me|write)\b/i;
 const ABOUT_THE_MESH = [
   /^(?:help(?: me)?|how are you(?: doing| today)?|who are you|what are you|what is this|are you there)\W*$/i,
-  /^(?:tell me )?(?:what|how) (?:else )?(?:can|do) (?:you|(?:this|the) (?:mesh|agent)) (?:do|help|offer|work)(?: for me| me| me with| with)?\W*$/i,
+  /^(?:tell me )?(?:what|how) (?:else )?(?:can|do) (?:you|(?:this|the) (?:mesh|agent)) (?:do|help|offer|work)(?: for me| me| me with| with)?(?: today)?(?:\W*$|\?)/i,
+  /^(?:review|audit|scan|check) (?:this|my|our|the) (?:changes?|code|commit|diff|patch|pr|pull request)\W*$/i,
   /^(?:tell me|show me|explain) (?:what you (?:can )?do|about yourself)\W*$/i,
   /^(?:what are|list|describe|show me|tell me) (?:your|the mesh's) (?:capabilities|skills|agents)\W*$/i,
   /^(?:what|which) (?:agents|skills|capabilities) (?:are (?:there|available)|do you have)\W*$/i,
@@ -35,18 +43,34 @@ const ABOUT_THE_MESH = [
 
 export async function readRequest(content: Content): Promise<Request> {
   const change = await readChange(content);
-  if (change) return summarize(change);
+  if (change) return summarize({ ...change, notes: [...change.notes, ...unreviewed(change)] });
   const prose = await excerpt(content.text);
   const gist = prose.replace(GREETING, "").replace(COURTESY, "");
-  if (REVIEW_VERB.test(gist) && holdsCode(content)) return summarize(await changeOrAdded(content));
+  if (wantsReview(gist, content)) return summarize(await changeOrAdded(content));
   if (!/[\p{L}\p{N}]/u.test(gist) || ABOUT_THE_MESH.some((pattern) => pattern.test(gist)))
     return { kind: "greeting", prose };
   return { kind: isQuestion(gist, content) ? "question" : "other", prose };
 }
 
-/** Prose documents are material for a question, and something that should have been a diff is no code. */
-function holdsCode({ text, files }: Content): boolean {
-  return /^```/m.test(text) || files.some(({ name }) => /\.(?!(?:diff|patch|txt|md|pdf|docx|html?)$)\w+$/i.test(name));
+/** Code that is no diff is reviewed if the words around it ask for that, or if there are none. */
+function wantsReview(gist: string, { text, files }: Content): boolean {
+  const holdsCode = text.includes("```") || files.some(isSource);
+  if (REVIEW_VERB.test(gist)) return holdsCode || PASTED_CODE.test(gist);
+  const words = gist.replace(FENCED, " ");
+  return holdsCode && (words.trim() === "" || REVIEW_WISH.test(words));
+}
+
+function isSource(file: File): boolean {
+  return SOURCE_FILE.test(file.name) && !isScannerReport(file);
+}
+
+/** Whoever attaches a source file beside a diff may think that it is reviewed too. */
+function unreviewed({ attachments }: Change): string[] {
+  const names = attachments
+    .filter(isSource)
+    .slice(0, MAX_LISTED)
+    .map(({ name }) => name);
+  return names.length > 0 ? [`Only the diff was reviewed, not the files attached beside it: ${names.join(", ")}.`] : [];
 }
 
 function isQuestion(gist: string, { files }: Content): boolean {

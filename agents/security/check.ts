@@ -26,13 +26,9 @@ export async function checkSettings(): Promise<void> {
 /** Runs every security rule over what the change introduces. */
 export async function checkSecurity(change: Change, { data = [], signal, status }: CheckOptions = {}): Promise<Review> {
   const audit = new Audit(signal);
-  const present = change.files.filter((file) => file.status !== "deleted");
-  const files = present.filter((file) => !file.binary);
+  const files = change.files.filter((file) => file.status !== "deleted" && !file.binary);
   for (const problem of change.problems) audit.gap(problem);
   for (const note of change.notes) audit.note(note);
-  if (present.length > files.length) {
-    audit.note(`Binary files (${present.length - files.length}) were not checked for secrets or dangerous code.`);
-  }
 
   status?.("Looking for secrets");
   for (const file of files) await checkSecrets(file, audit);

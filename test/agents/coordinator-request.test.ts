@@ -13,7 +13,16 @@ test.each([
   ["Which agents are available?", "greeting"],
   ["Can you tell me what you can do?", "greeting"],
   ["Thanks, that is all.", "other"],
-  ["Please review my change", "other"],
+  ["Please review my change", "greeting"],
+  ["Can you review my PR?", "greeting"],
+  ["What can you do? Please list your skills.", "greeting"],
+  ["Is it safe to delete old backups?", "question"],
+  ["What does the handbook say about this error?\n```\nENOSPC\n```", "question"],
+  ["Check this: how long do we keep backups?", "question"],
+  ["Any security issues?\n```js\neval(text)\n```", "change"],
+  ["Can you do a security review of this: ```eval(text)```", "change"],
+  ["```js\neval(text)\n```", "change"],
+  ["Review this code:\nconst total = eval(text);", "change"],
   ["How long do we keep audit logs?", "question"],
   ["Hi! What can you tell me about backups?", "question"],
   ["Could you explain our retention policy", "question"],
@@ -30,8 +39,18 @@ test.each([
 test("what is attached decides between a review and a question", async () => {
   expect(await kindOf("", [new File([DIFF], "fix.patch")])).toBe("change");
   expect(await kindOf("Please review this.", [new File(["eval(text)"], "app.py")])).toBe("change");
+  expect(await kindOf("", [new File(["eval(text)"], "app.py")])).toBe("change");
+  expect(await kindOf("Is this safe to merge?", [new File(["USER root"], "Dockerfile")])).toBe("change");
+  expect(await kindOf("Which port does it use?", [new File(["port: 80"], "app.yml")])).toBe("question");
   expect(await kindOf("backup retention", [new File(["Ninety days."], "handbook.md")])).toBe("question");
   expect(await kindOf("Review this.", [new File(["fatal: bad revision"], "stdin")])).not.toBe("change");
+});
+
+test("a source file beside a diff is said not to be reviewed", async () => {
+  const files = ["util.py", "guide.md", "scan.sarif"].map((name) => new File(["text"], name));
+  expect(await readRequest({ text: DIFF, files, data: [] })).toMatchObject({
+    notes: ["Only the diff was reviewed, not the files attached beside it: util.py."],
+  });
 });
 
 test("a large change is summed up in a small value", async () => {

@@ -107,6 +107,22 @@ describe("a review", () => {
     expect(validSarif(sarifOf(task)).invocations[0].executionSuccessful).toBe(false);
   });
 
+  test("says once what went unread, and masks a secret in a file's name", async () => {
+    await using mesh = await startModelMesh({ agents: TEAM });
+    const binary = "diff --git a/logo.png b/logo.png\nBinary files a/logo.png and b/logo.png differ\n";
+    const cut = diffAdding(`${githubToken()}/package.json`, '"license": "GPL-3.0",', "}").replace("+}\n", "");
+    const task = await mesh.run("coordinator", binary + cut);
+    expect(task.data("verdict").findings).toMatchObject([{ agent: "compliance", file: "[masked]/package.json" }]);
+    expect(task.text("report").match(/binary file|is cut off/gi)).toEqual(["is cut off", "binary file"]);
+    expect(JSON.stringify(task.view.artifacts) + sarifOf(task)).not.toContain(githubToken().slice(8));
+  });
+
+  test("reads fenced code that is no diff as code, at its line in the message", async () => {
+    await using mesh = await startModelMesh({ agents: TEAM });
+    const task = await mesh.run("coordinator", "Here's my code. Is it safe?\n```js\nbox.innerHTML = name;\n```\n");
+    expect(task.data("verdict")).toMatchObject({ decision: "needs-review", findings: [{ cwe: "CWE-79", line: 3 }] });
+  });
+
   test("counts findings that are too many to list", async () => {
     const finding = { agent: "security", rule: "a/b", file: "sum.js", line: 1, message: "word ".repeat(60), fix: "" };
     const findings = [...Array(15_000).fill({ ...finding, severity: "low" }), { ...finding, severity: "critical" }];
@@ -189,6 +205,21 @@ test("a question is answered with citations, or said to have no answer", async (
   expect(answered.view.artifacts.map(({ id }) => id)).toEqual(["report"]);
   expect(answered.text("report")).toMatch(/\*\*\[1\]\*\* `handbook.md`.*Audit logs are kept for ninety days\./s);
   expect((await ask("Who feeds the zebras?")).text("report")).toContain("The sources have no answer");
+});
+
+test("words that are no question are answered if the knowledge folder can", async () => {
+  using scratch = scratchFolder();
+  scratch.write("jobs.md", "# Retry policy\n\nA failed job is retried three times.\n");
+  await using mesh = await startModelMesh({ agents: TEAM, env: { MESH_KNOWLEDGE_DIR: scratch.folder } });
+  for (const text of ["Summarise our retry policy", "retry policy", "Give me the retry policy in two sentences"]) {
+    expect((await mesh.run("coordinator", text)).text("report")).toContain("retried three times");
+  }
+  expect((await mesh.run("coordinator", "Nice weather today.")).text()).toStartWith("I review changes");
+});
+
+test("words that are no question do not wait for a research worker", async () => {
+  await using mesh = await startModelMesh({ agents: [coordinator] });
+  expect((await mesh.run("coordinator", "retry policy")).text()).toStartWith("I review changes");
 });
 
 test("the writer alone says what it takes, and names the fault in a verdict", async () => {

@@ -5,7 +5,9 @@ import { join } from "node:path";
 import { zipSync } from "fflate";
 import { changeOrAdded } from "../../agents/common/change.ts";
 import { review as reviewShape } from "../../agents/common/finding.ts";
+import { Audit } from "../../agents/security/audit.ts";
 import { checkSecurity, checkSettings } from "../../agents/security/check.ts";
+import { checkCode } from "../../agents/security/code/check.ts";
 import { failedExamples, loadRules } from "../../agents/security/code/load.ts";
 import { changedDependencies } from "../../agents/security/dependencies/read.ts";
 import { compareVersions } from "../../agents/security/dependencies/versions.ts";
@@ -370,5 +372,22 @@ describe("attached SARIF", () => {
     const { incomplete, notes } = await review(diffOf("a.rb", "+new"), [new File(["{"], "a.sarif")]);
     expect(incomplete).toBe(true);
     expect(notes.join()).toContain("a.sarif is not SARIF 2.1.0");
+  });
+});
+
+test("code rules that run out of time keep their findings, and leave the review incomplete", async () => {
+  const { files } = await changeOf(["a.js", "b.js", "c.js"].map((path) => diffOf(path, "+eval(text);")).join(""));
+  const deadline = new AbortController();
+  const audit = new Audit();
+  const report = audit.report.bind(audit);
+  audit.report = (finding) => {
+    report(finding);
+    if (finding.file === "b.js") deadline.abort();
+  };
+  await checkCode(files, (await loadRules()).code, audit, deadline.signal);
+  expect(await audit.conclude()).toMatchObject({
+    findings: [{ file: "a.js" }, { file: "b.js" }],
+    notes: [expect.stringContaining("ran out of time in b.js")],
+    incomplete: true,
   });
 });

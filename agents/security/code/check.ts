@@ -16,8 +16,12 @@ interface Sighting {
   identity: string;
 }
 
-export async function checkCode(files: ChangedFile[], rules: CodeRule[], audit: Audit): Promise<void> {
-  const deadline = AbortSignal.timeout(TIME_LIMIT_MS);
+export async function checkCode(
+  files: ChangedFile[],
+  rules: CodeRule[],
+  audit: Audit,
+  deadline: AbortSignal = AbortSignal.timeout(TIME_LIMIT_MS),
+): Promise<void> {
   for (const file of files) {
     await checkFile(file, rules, audit, deadline);
     if (!deadline.aborted) continue;
