@@ -42,7 +42,8 @@ export class Fleet implements AsyncDisposable {
   }
 
   get leader(): Gateway | undefined {
-    return this.gateways.find(({ member }) => member.leads);
+    const latest = Math.max(1, ...this.gateways.map(({ member }) => member.term));
+    return this.gateways.find(({ member }) => member.term === latest);
   }
 
   addGateway(): Gateway {

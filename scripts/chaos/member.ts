@@ -6,8 +6,8 @@ const CLI = join(import.meta.dir, "../cli/main.ts");
 
 /** A gateway or a worker: a real `a2a-mesh` process that can be harmed and started again. */
 export class Member {
-  /** By its own log. */
-  leads = false;
+  /** The term that it leads, by its own log, or 0. */
+  term = 0;
   /** How often it ended although nobody killed it. */
   crashes = 0;
 
@@ -42,13 +42,12 @@ export class Member {
   async kill(): Promise<void> {
     const child = this.process;
     this.process = undefined;
-    this.leads = false;
+    this.term = 0;
     child?.kill("SIGKILL");
     await child?.exited;
   }
 
   freeze(): void {
-    this.leads = false;
     this.process?.kill("SIGSTOP");
   }
 
@@ -60,7 +59,7 @@ export class Member {
     for await (const text of child.stderr.pipeThrough(new TextDecoderStream())) {
       if (this.process !== child) continue;
       appendFileSync(join(this.folder, `${this.name}.log`), text);
-      for (const [, noLonger] of text.matchAll(/This gateway (no longer )?leads/g)) this.leads = !noLonger;
+      for (const [, term] of text.matchAll(/leads\."(?:,"term":(\d+))?/g)) this.term = Number(term ?? 0);
     }
     if (this.process === child) this.crashes++;
   }
