@@ -46,6 +46,11 @@ export class Directory {
     private readonly builtIn: AgentProfile[],
   ) {}
 
+  /** Who answers at `/`. */
+  get defaultAgent(): string {
+    return this.base.settings.MESH_DEFAULT_AGENT ?? "coordinator";
+  }
+
   profile(agent: string): AgentProfile | undefined {
     return this.base.store.get("agent", agent) ?? this.builtIn.find(({ name }) => name === agent);
   }

@@ -9,7 +9,7 @@ import { Service } from "./a2a/service.ts";
 import { builtInAgents } from "./built-in-agents.ts";
 import { Gateway } from "./gateway.ts";
 import { createApp } from "./http/app.ts";
-import type { Web } from "./http/binding.ts";
+import { IDLE_SECONDS, type Web } from "./http/binding.ts";
 import { loadCredentials } from "./http/credentials.ts";
 import { checkExposure } from "./http/guards.ts";
 import { EventStreams } from "./http/sse.ts";
@@ -17,8 +17,6 @@ import { Webhooks } from "./leader/webhooks.ts";
 import { openGatewayDatabase, openMemoryDatabase } from "./store/database.ts";
 import { Store } from "./store/store.ts";
 
-/** A connection on which nothing moves for this long is closed. Streams are pinged, and blocking sends exempt. */
-const IDLE_SECONDS = 60;
 const LAST_REPLIES_MS = 1000;
 
 export interface RunningGateway {

@@ -101,3 +101,20 @@ function isBase64(value: string): boolean {
   const padding = value.indexOf("=");
   return !/[^\w+/=\r\n-]/.test(value) && (padding < 0 || !/[^=\r\n]/.test(value.slice(padding)));
 }
+
+/** A part as A2A 1.0 writes it. */
+export const partFields = {
+  text: text.optional(),
+  raw: base64.optional(),
+  url: url.optional(),
+  data: z.unknown().optional(),
+  filename: label.optional(),
+  mediaType: label.optional(),
+  metadata,
+};
+
+export const ONE_CONTENT = 'must have exactly one of "text", "raw", "url" and "data"';
+
+export function hasOneContent(part: { text?: unknown; raw?: unknown; url?: unknown; data?: unknown }): boolean {
+  return [part.text, part.raw, part.url, part.data].filter((content) => content !== undefined).length === 1;
+}

@@ -1,9 +1,7 @@
 import type * as a2a from "@a2a-js/sdk";
-import { z } from "zod";
-import { parseJson } from "../../shared/events.ts";
 import type { TaskState } from "../fold/state.ts";
 import type { TaskView } from "../fold/view.ts";
-import type { ListKey } from "../store/listing.ts";
+import { cursorOf, keyOf, type ListKey } from "../store/listing.ts";
 import type { TaskReader } from "../task-reader.ts";
 import type { Circumstances } from "./call.ts";
 import { Fault } from "./fault.ts";
@@ -12,8 +10,6 @@ import { bytesOf, latest, WIRE_STATES, wireTask } from "./wire.ts";
 const DEFAULT_PAGE_SIZE = 50;
 /** A hundred tasks could weigh gigabytes. This much also fits what gRPC clients take by default. */
 const MAX_PAGE_BYTES = 3 * 1024 * 1024;
-
-const pageToken = z.tuple([z.int(), z.string()]);
 
 export async function listTasks(
   reader: TaskReader,
@@ -27,7 +23,7 @@ export async function listTasks(
     state: (Object.keys(WIRE_STATES) as TaskState[]).find((state) => WIRE_STATES[state] === status),
     updatedSince: statusTimestampAfter ? Date.parse(statusTimestampAfter) : undefined,
   };
-  const page = await reader.list(caller, filter, pageSize, params.pageToken ? keyOf(params.pageToken) : undefined);
+  const page = await reader.list(caller, filter, pageSize, params.pageToken ? placeOf(params.pageToken) : undefined);
 
   const views: TaskView[] = [];
   let next = page.next;
@@ -43,15 +39,11 @@ export async function listTasks(
     views.push(view);
   }
   const tasks = views.map((view) => wireTask(view, historyLength));
-  return { tasks, nextPageToken: next ? tokenOf(next) : "", pageSize, totalSize: page.total };
+  return { tasks, nextPageToken: next ? cursorOf(next) : "", pageSize, totalSize: page.total };
 }
 
-function tokenOf({ updatedAt, id }: ListKey): string {
-  return Buffer.from(JSON.stringify([updatedAt, id])).toString("base64url");
-}
-
-function keyOf(token: string): ListKey {
-  const { data } = pageToken.safeParse(parseJson(Buffer.from(token, "base64url").toString()));
-  if (data) return { updatedAt: data[0], id: data[1] };
+function placeOf(token: string): ListKey {
+  const key = keyOf(token);
+  if (key) return key;
   throw new Fault("INVALID_PARAMS", "pageToken is not one that ListTasks gave. Leave it out to start over.");
 }

@@ -1,14 +1,16 @@
 import { z } from "zod";
 import {
   authScheme,
-  base64,
   fields,
   flag,
+  hasOneContent,
   headerValue,
   id,
   label,
   labels,
   metadata,
+  ONE_CONTENT,
+  partFields,
   partsOf,
   references,
   text,
@@ -28,18 +30,7 @@ const STATES = [
   "TASK_STATE_AUTH_REQUIRED",
 ];
 
-const part = fields({
-  text: text.optional(),
-  raw: base64.optional(),
-  url: url.optional(),
-  data: z.unknown().optional(),
-  filename: label.optional(),
-  mediaType: label.optional(),
-  metadata,
-}).refine(
-  (each) => [each.text, each.raw, each.url, each.data].filter((content) => content !== undefined).length === 1,
-  'must have exactly one of "text", "raw", "url" and "data"',
-);
+const part = fields(partFields).refine(hasOneContent, ONE_CONTENT);
 
 const message = fields({
   messageId: id,

@@ -52,7 +52,7 @@ export class Service {
   }
 
   /** Unnamed, it is the default agent. One whose worker has just joined is found too. */
-  async agent(name: string = this.gateway.base.settings.MESH_DEFAULT_AGENT ?? "coordinator"): Promise<AgentProfile> {
+  async agent(name: string = this.gateway.directory.defaultAgent): Promise<AgentProfile> {
     const { directory, reader } = this.gateway;
     const known = directory.profile(name);
     if (known) return known;

@@ -1,6 +1,6 @@
 import * as a2a from "@a2a-js/sdk";
 import { type JsonObject, type Message, type Part, sizeOf } from "../../shared/message.ts";
-import type { StatusUpdate, Task, TaskState } from "../fold/state.ts";
+import { isoTime, type StatusUpdate, type Task, type TaskState } from "../fold/state.ts";
 import type { Artifact, HistoryMessage, TaskView } from "../fold/view.ts";
 import type { StreamEvent } from "../task-reader.ts";
 
@@ -125,8 +125,4 @@ function contentOf({ text, raw, url, data = null }: Part): a2a.Part["content"] {
   if (text !== undefined) return { $case: "text", value: text };
   if (raw !== undefined) return { $case: "raw", value: Buffer.from(raw, "base64") };
   return url === undefined ? { $case: "data", value: data } : { $case: "url", value: url };
-}
-
-function isoTime(at: number): string {
-  return new Date(at).toISOString();
 }

@@ -4,11 +4,12 @@ import type { Gateway } from "../gateway.ts";
 import { readJson } from "../http/body.ts";
 import type { MeshEnv } from "../http/env.ts";
 import { scopeOf } from "../refusal.ts";
+import { cursorOf } from "../store/listing.ts";
 import { deadLettersOf } from "../store/queries.ts";
 import { RecentActivity } from "./activity.ts";
 import { clip, isoTime, titleOf } from "./format.ts";
 import { countDeadLetters } from "./queries.ts";
-import { cursorOf, readSchedule, readTaskQuery } from "./requests.ts";
+import { readSchedule, readTaskQuery } from "./requests.ts";
 import { describeTree, summaryOf } from "./tasks.ts";
 import type { AgentList, DeadLetterList, ScheduleList, ScheduleSummary, TaskList } from "./types.ts";
 
@@ -41,7 +42,7 @@ function taskRoutes({ reader, base: { store } }: Gateway): Hono<MeshEnv> {
 }
 
 function agentRoutes(gateway: Gateway): Hono<MeshEnv> {
-  const { store, settings } = gateway.base;
+  const { store } = gateway.base;
   // A gateway that nobody asks keeps no such figures.
   let activity: RecentActivity | undefined;
 
@@ -60,7 +61,7 @@ function agentRoutes(gateway: Gateway): Hono<MeshEnv> {
       running: store.count(name, ["running"]),
       recent: recent.of(name),
     }));
-    return c.json({ agents, defaultAgent: settings.MESH_DEFAULT_AGENT ?? "coordinator" } satisfies AgentList);
+    return c.json({ agents, defaultAgent: gateway.directory.defaultAgent } satisfies AgentList);
   });
 }
 

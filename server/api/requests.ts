@@ -1,17 +1,25 @@
 import { z } from "zod";
-import { parseJson } from "../../shared/events.ts";
 import type { JsonObject, Part } from "../../shared/message.ts";
 import { Fault } from "../a2a/fault.ts";
-import { base64, id, label, metadata, partsOf, text, url, validate, whole } from "../a2a/fields.ts";
+import {
+  hasOneContent,
+  id,
+  label,
+  metadata,
+  ONE_CONTENT,
+  partFields,
+  partsOf,
+  text,
+  validate,
+  whole,
+} from "../a2a/fields.ts";
 import { Refusal } from "../refusal.ts";
 import type { ScheduleRequest } from "../schedules.ts";
-import type { ListKey } from "../store/listing.ts";
+import { keyOf, type ListKey } from "../store/listing.ts";
 import { TASK_STATES } from "./types.ts";
 
 const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 200;
-
-const listKey = z.tuple([z.int(), z.string()]);
 
 const taskQuery = only("parameter", {
   agent: id.optional(),
@@ -22,21 +30,10 @@ const taskQuery = only("parameter", {
     .optional()
     .transform((value) => value === "" || value === "true" || value === "1"),
   limit: whole(1, MAX_PAGE_SIZE).default(DEFAULT_PAGE_SIZE),
-  cursor: label.transform(keyOf).optional(),
+  cursor: label.transform(placeOf).optional(),
 });
 
-const part = only("field", {
-  text: text.optional(),
-  raw: base64.optional(),
-  url: url.optional(),
-  data: z.unknown().optional(),
-  filename: label.optional(),
-  mediaType: label.optional(),
-  metadata,
-}).refine(
-  (each) => [each.text, each.raw, each.url, each.data].filter((content) => content !== undefined).length === 1,
-  'must have exactly one of "text", "raw", "url" and "data"',
-);
+const part = only("field", partFields).refine(hasOneContent, ONE_CONTENT);
 
 const schedule = only("field", {
   agent: id,
@@ -65,13 +62,9 @@ export function readSchedule(body: unknown): ScheduleRequest {
   };
 }
 
-export function cursorOf({ updatedAt, id }: ListKey): string {
-  return Buffer.from(JSON.stringify([updatedAt, id])).toString("base64url");
-}
-
-function keyOf(cursor: string): ListKey {
-  const { data } = listKey.safeParse(parseJson(Buffer.from(cursor, "base64url").toString()));
-  if (data) return { updatedAt: data[0], id: data[1] };
+function placeOf(cursor: string): ListKey {
+  const key = keyOf(cursor);
+  if (key) return key;
   throw new Refusal("invalid", 'cursor is not the "next" of an earlier page. Leave it out to start over.');
 }
 

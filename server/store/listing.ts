@@ -1,3 +1,5 @@
+import { z } from "zod";
+import { parseJson } from "../../shared/events.ts";
 import type { TaskState } from "../fold/state.ts";
 import type { Store } from "./store.ts";
 
@@ -15,6 +17,16 @@ export interface TaskFilter {
 export interface ListKey {
   updatedAt: number;
   id: string;
+}
+
+const encodedKey = z.tuple([z.int(), z.string()]).transform(([updatedAt, id]) => ({ updatedAt, id }));
+
+export function cursorOf({ updatedAt, id }: ListKey): string {
+  return Buffer.from(JSON.stringify([updatedAt, id])).toString("base64url");
+}
+
+export function keyOf(cursor: string): ListKey | undefined {
+  return encodedKey.safeParse(parseJson(Buffer.from(cursor, "base64url").toString())).data;
 }
 
 export interface Listing {
