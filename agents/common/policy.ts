@@ -36,7 +36,10 @@ const section = <Shape extends z.ZodRawShape>(shape: Shape) => {
   return z.preprocess((value) => value ?? {}, keys);
 };
 
-const pathPattern = text.refine((pattern) => !pattern.startsWith("!"), 'cannot start with "!". Use an exception');
+const pathPattern = text
+  .refine((pattern) => !pattern.startsWith("!"), 'cannot start with "!". Use an exception')
+  // YAML takes them for part of the pattern, which would then match nothing.
+  .refine((pattern) => !/^[“”„‘’]/.test(pattern), 'is in curly quotes. Use straight ones (")');
 
 const licensePattern = text.refine(
   (pattern) => /^LicenseRef-/i.test(pattern) || LICENSE_NAMES.some((name) => matchesName(pattern, name)),

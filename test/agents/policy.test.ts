@@ -57,6 +57,7 @@ describe("the policy file", () => {
     ["exceptions: [{reason: because}]", "must have a rule, a path or mentions"],
     ["exceptions: [{rule: a, reason: b, expires: 01/02/2030}]", "must be a date such as"],
     ["paths: {protected: ['!src']}", 'cannot start with "!"'],
+    ["paths: {protected: [“*.sql”]}", "is in curly quotes"],
     ["paths: {}\npaths: {}", "unique at line 2"],
     ["paths:\n  protected:\n    - *.sql", 'starts with "*" needs quotes'],
     ["paths:\n\tprotected: []", "line 2"],
