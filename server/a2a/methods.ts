@@ -13,7 +13,6 @@ import {
   partFields,
   partsOf,
   references,
-  text,
   url,
   whole,
 } from "./fields.ts";
