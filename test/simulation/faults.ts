@@ -9,7 +9,7 @@ const processFaults: Record<string, Fault> = {
   "graceful stop": (victim, { cluster, world }) => void cluster.stop(victim).catch((error) => world.fail(error)),
   "link cut": ({ broker }) => broker.cut(),
   "link abandoned": ({ broker }) => broker.abandon(),
-  lag: ({ broker }, { world }) => broker.holdUp("log", world.between(200, 5000)),
+  lag: ({ broker }, { world }) => broker.holdUp(world.pick(["log", "publish"] as const), world.between(200, 5000)),
   freeze({ process, broker }, { world, plan }) {
     const ms = world.between(100, plan.long && world.chance(0.2) ? 20_000 : 2.5 * plan.leaseMs);
     process.freeze(ms);

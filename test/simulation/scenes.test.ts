@@ -3,6 +3,7 @@ import { queueName } from "../../shared/jobs.ts";
 import type { Member } from "./cluster.ts";
 import type { Plan } from "./plan.ts";
 import { type Stage, simulate } from "./simulate.ts";
+import { START } from "./world.ts";
 
 setDefaultTimeout(90_000);
 
@@ -84,4 +85,10 @@ test("a deposed leader that lags behind the log renews no lease", () =>
     });
     await callers.request("quiet");
     await world.sleep(20_000);
+  }));
+
+test("a tick that two leaders both fire makes one task", () =>
+  play({ gateways: 3, skewMs: 0 }, ({ world, cluster, callers }) => {
+    world.after(9900, () => cluster.leader!.broker.holdUp("publish", 4000));
+    return callers.schedule(START + 16_000);
   }));

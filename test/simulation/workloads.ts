@@ -250,7 +250,7 @@ export const workloads: Record<string, Workload> = {
     async run(task, kit) {
       await spell(task, kit, "ab");
       await task.write(" zz ");
-      await task.sleep("winter", "35s");
+      await task.sleep("winter", "68s");
       await spell(task, kit, "cd");
     },
   },
