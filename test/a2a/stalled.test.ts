@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, setDefaultTimeout, test } from "bun:test";
+import { afterAll, beforeAll, expect, test } from "bun:test";
 import { connect } from "node:net";
 import { agent } from "a2a-mesh";
 import { Cards } from "../../server/a2a/cards.ts";
@@ -8,8 +8,6 @@ import { EventStreams } from "../../server/http/sse.ts";
 import { anonymous, startMesh } from "../support/mesh.ts";
 import { until } from "../support/until.ts";
 import { allEvents, message } from "./http.ts";
-
-setDefaultTimeout(90_000);
 
 const MIB = 2 ** 20;
 

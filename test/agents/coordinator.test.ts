@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import sarifSchema from "@microsoft/jest-sarif/lib/schemas/sarif-2.1.0-rtm.5.json";
 import { type Agent, agent, Fatal } from "a2a-mesh";
 import Ajv from "ajv";
@@ -11,8 +11,6 @@ import writer from "../../agents/writer/index.ts";
 import { diffAdding, examplesIn, scratchFolder } from "../support/model-agents.ts";
 import { asCaller, filePart, startModelMesh, withOptions } from "../support/model-mesh.ts";
 import { githubToken } from "../support/secrets.ts";
-
-setDefaultTimeout(90_000);
 
 const TEAM = [coordinator, security, compliance, research, writer];
 const CLEAN = diffAdding("sum.js", "export const sum = (a, b) => a + b;");

@@ -1,11 +1,9 @@
-import { expect, setDefaultTimeout, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { agent } from "a2a-mesh";
 import { encodeRecord } from "../../shared/events.ts";
 import { startMesh } from "../support/mesh.ts";
 import { until } from "../support/until.ts";
 import { KEYS, WITH_KEYS } from "./support.ts";
-
-setDefaultTimeout(60_000);
 
 /** Each series with its value, such as `mesh_workers{agent="echo"}`. */
 async function scrape(url: string): Promise<Record<string, number>> {

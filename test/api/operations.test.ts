@@ -1,10 +1,8 @@
-import { afterAll, describe, expect, setDefaultTimeout, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { agent } from "a2a-mesh";
 import { startMesh } from "../support/mesh.ts";
 import { examplesIn } from "../support/model-agents.ts";
 import { as, client, WITH_KEYS } from "./support.ts";
-
-setDefaultTimeout(60_000);
 
 let broken = true;
 const fragile = agent({ name: "fragile", description: "Breaks.", attempts: 1 }, (task) => {

@@ -1,12 +1,10 @@
-import { afterAll, describe, expect, setDefaultTimeout, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { agent, Fatal } from "a2a-mesh";
 import { titleOf } from "../../server/api/format.ts";
 import { startMesh } from "../support/mesh.ts";
 import { noise } from "../support/secrets.ts";
 import { until } from "../support/until.ts";
 import { as, client, WITH_KEYS } from "./support.ts";
-
-setDefaultTimeout(60_000);
 
 const STEP_VALUE = "what a step returned";
 

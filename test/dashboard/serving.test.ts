@@ -1,12 +1,10 @@
-import { expect, setDefaultTimeout, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { cpSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { WITH_KEYS } from "../api/support.ts";
 import { startMesh } from "../support/mesh.ts";
 import { scratchFolder } from "../support/model-agents.ts";
 import { cleanEnv, ROOT } from "../support/processes.ts";
-
-setDefaultTimeout(60_000);
 
 test("the page and its files need no key, and come under a strict policy", async () => {
   await using mesh = await startMesh({ env: WITH_KEYS });

@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { AgentEvent } from "@a2a-js/sdk/server";
@@ -11,8 +11,6 @@ import { ROOT, sandbox } from "../support/processes.ts";
 import { until } from "../support/until.ts";
 import { behavesLikeALocalAgent, NAME, storyOf, streamedStory } from "./contract.ts";
 import { cardOf, gate, storyTeller, textIn, VERSIONS } from "./executors.ts";
-
-setDefaultTimeout(90_000);
 
 describe.each([...VERSIONS])("an executor of SDK %s", (version) => {
   const serve = (executor: any) => startMesh({ agents: [fromExecutor(cardOf(version), executor)] });

@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { join } from "node:path";
 import { agent } from "a2a-mesh";
 import { readSettings } from "../../shared/settings.ts";
@@ -10,8 +10,6 @@ import { until } from "../support/until.ts";
 import { behavesLikeALocalAgent, NAME, storyOf, streamedStory } from "./contract.ts";
 import { gate, storyTeller, VERSIONS } from "./executors.ts";
 import { startRemote } from "./servers.ts";
-
-setDefaultTimeout(90_000);
 
 const STORY = "Once upon a time";
 const reach = (url: string, env = {}) => remoteAgent(url, readSettings(env));

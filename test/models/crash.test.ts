@@ -1,12 +1,10 @@
-import { expect, setDefaultTimeout, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { join } from "node:path";
 import { describeAmqp, freshNamespace } from "../support/broker.ts";
 import { scratchFolder } from "../support/model-agents.ts";
 import { type Api, inTurn, startModelServer } from "../support/model-server.ts";
 import { sandbox } from "../support/processes.ts";
 import { until } from "../support/until.ts";
-
-setDefaultTimeout(90_000);
 
 const AGENT = join(import.meta.dir, "../support/model-streaming-agent.ts");
 

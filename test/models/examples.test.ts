@@ -1,12 +1,10 @@
-import { expect, setDefaultTimeout, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { join } from "node:path";
 import browser from "../../examples/browser.ts";
 import { documentedAgent } from "../support/docs.ts";
 import { examplesIn, scratchFolder } from "../support/model-agents.ts";
 import { startModelMesh } from "../support/model-mesh.ts";
 import { inTurn, type Script } from "../support/model-server.ts";
-
-setDefaultTimeout(90_000);
 
 test("the poet streams its verse and remembers the conversation", async () => {
   await using mesh = await startModelMesh({

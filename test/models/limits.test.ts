@@ -1,4 +1,4 @@
-import { expect, setDefaultTimeout, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { trace } from "@opentelemetry/api";
 import { InMemorySpanExporter, SimpleSpanProcessor, TracerProvider } from "@opentelemetry/sdk-trace";
 import { agent, checkModelSettings, generate, hasModel, tool } from "a2a-mesh";
@@ -8,8 +8,6 @@ import { asker } from "../support/model-agents.ts";
 import { asCaller, startModelMesh, withEnv, withOptions } from "../support/model-mesh.ts";
 import { inTurn } from "../support/model-server.ts";
 import { until } from "../support/until.ts";
-
-setDefaultTimeout(90_000);
 
 const WITH_SPARE = { MESH_MODEL: "anthropic/main,anthropic/spare" };
 

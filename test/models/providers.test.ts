@@ -1,12 +1,10 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { tool } from "a2a-mesh";
 import { z } from "zod";
 import { asker } from "../support/model-agents.ts";
 import { startModelMesh } from "../support/model-mesh.ts";
 import { APIS, type Api, inTurn, type Scripted } from "../support/model-server.ts";
 import { until } from "../support/until.ts";
-
-setDefaultTimeout(90_000);
 
 const add = tool(
   { name: "add", description: "Adds.", input: z.object({ a: z.number(), b: z.number() }) },

@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { generateKeyPairSync } from "node:crypto";
 import { agent } from "a2a-mesh";
 import compliance from "../../agents/compliance/index.ts";
@@ -10,8 +10,6 @@ import { diffAdding, scratchFolder } from "../support/model-agents.ts";
 import { filePart, startModelMesh, withOptions } from "../support/model-mesh.ts";
 import { inTurn, type Script, type Scripted, USAGE } from "../support/model-server.ts";
 import { githubToken } from "../support/secrets.ts";
-
-setDefaultTimeout(90_000);
 
 const TEAM = [coordinator, security, compliance, research, writer];
 const CLEAN = diffAdding("admin.js", "// Routes.", "app.delete('/users', removeAll);");

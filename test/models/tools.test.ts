@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { WebStandardStreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js";
@@ -8,8 +8,6 @@ import { asker, scratchFolder } from "../support/model-agents.ts";
 import { wikiServer } from "../support/model-mcp-server.ts";
 import { startModelMesh, withEnv } from "../support/model-mesh.ts";
 import { inTurn, type Script } from "../support/model-server.ts";
-
-setDefaultTimeout(90_000);
 
 const DONE = { text: "Done." };
 

@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { join } from "node:path";
 import { agent } from "a2a-mesh";
 import { owingWebhooks } from "../../server/store/queries.ts";
@@ -9,8 +9,6 @@ import { ROOT, sandbox } from "../support/processes.ts";
 import { until } from "../support/until.ts";
 import greeter from "./agents.ts";
 import { never, redirect, startEndpoint, stateOf } from "./endpoint.ts";
-
-setDefaultTimeout(90_000);
 
 const env = { MESH_ALLOW_HOSTS: "127.0.0.1" };
 const hook = (url: string, version = "1.0") => ({ webhook: { id: "hook", url, version } });

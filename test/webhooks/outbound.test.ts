@@ -1,12 +1,10 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { mayReach } from "../../shared/addresses.ts";
 import { guardedRequest } from "../../shared/guarded-request.ts";
 import { checkTarget, fetchFile } from "../../shared/outbound.ts";
 import { until } from "../support/until.ts";
 import { never, redirect, startEndpoint } from "./endpoint.ts";
-
-setDefaultTimeout(90_000);
 
 const MIB = 1024 * 1024;
 const LOOPBACK = ["127.0.0.1"];
