@@ -64,7 +64,7 @@ export class Callers {
   }
 
   /** Follows a stream, hanging up now and then to resume it elsewhere, and answers its questions. */
-  private async watch(id: string): Promise<void> {
+  async watch(id: string): Promise<void> {
     const { world } = this;
     const events: StreamEvent[] = [];
     const answers: Promise<unknown>[] = [];

@@ -59,7 +59,7 @@ export async function simulate(seed: number, { print, plan: given, scene }: Dire
   }
 }
 
-async function storm({ world, plan, cluster, callers }: Stage): Promise<void> {
+async function storm({ world, plan, cluster, referee, callers }: Stage): Promise<void> {
   world.stormy = !plan.calm;
   world.after(plan.stormMs, () => {
     world.stormy = false;
@@ -77,6 +77,8 @@ async function storm({ world, plan, cluster, callers }: Stage): Promise<void> {
     scheduled && callers.schedule(START + plan.stormMs),
     world.sleep(plan.stormMs),
   ]);
+  // A send that seemed to fail, and was repeated after the dedupe window, leaves a task whose questions nobody sees.
+  await Promise.all(referee.open.map(({ task }) => task.parent || callers.watch(task.id)));
 }
 
 /** Once left in peace, the mesh must finish everything, leak nothing, and agree with a gateway that is brand new. */
