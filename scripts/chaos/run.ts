@@ -5,7 +5,7 @@ import { type Fleet, persist } from "./fleet.ts";
 import { Random } from "./random.ts";
 
 const CALLERS = 64;
-/** A new RabbitMQ that is killed sooner after it made its first stream cannot use that stream again. */
+/** RabbitMQ cannot start a stream or a queue again that it made just before a `kill -9`. */
 const SETTLE_MS = 3000;
 
 export interface Plan {

@@ -9,6 +9,8 @@ import { Caller, GATED_TEXT, LONG_LEASE, SHORT_LEASE, type Stage, stage } from "
 setDefaultTimeout(180_000);
 
 const ACK_TIMEOUT_MS = 8000;
+/** RabbitMQ cannot start a queue again that it made just before a `kill -9`, and gives no sign of when that is past. */
+const SETTLE_MS = 3000;
 
 /** Leaves one task finished and one open, kills the one process of `start`, and starts it again. */
 async function killAndRestart(mesh: Stage) {
@@ -123,6 +125,7 @@ describePrivateBroker("a broker in trouble", (startBroker) => {
     const [gateway, worker] = await Promise.all([mesh.gateway(), mesh.worker("old")]);
     const id = await gateway.caller.submit("nested 2");
     await gateway.caller.reaches(id, "INPUT_REQUIRED");
+    await Bun.sleep(SETTLE_MS);
 
     await Promise.all([gateway.kill(), worker.kill(), broker.kill()]);
     await broker.restart();
