@@ -13,6 +13,8 @@ import { TaskReader } from "./task-reader.ts";
 import { TaskWriter } from "./task-writer.ts";
 
 const TICK_MS = 100;
+/** A commit writes each changed page once, so rarer ones cost less. No reply waits for one. */
+export const COMMIT_EVERY_MS = 500;
 const LONGEST_PULSE_MS = 500;
 
 export interface GatewayOptions {
@@ -34,6 +36,7 @@ export class Gateway {
   private readonly election: Election;
   private readonly subscriptions: Unsubscribe[];
   private leader: Leader | undefined;
+  private ticks = 0;
 
   constructor(
     readonly base: Foundation,
@@ -95,7 +98,7 @@ export class Gateway {
     this.replica.probe();
     this.takeOrLeaveOffice();
     this.leader?.tick();
-    this.base.store.commit();
+    if (++this.ticks % (COMMIT_EVERY_MS / TICK_MS) === 0) this.base.store.commit();
   }
 
   /** A gateway that cannot read the log keeps quiet, so that another takes the lead. */

@@ -128,6 +128,8 @@ export function encodeRecord(id: string, at: number, encodedEvents: string[]): s
   return `{"v":${FORMAT},"id":${JSON.stringify(id)},"at":${at},"events":[${encodedEvents.join(",")}]}`;
 }
 
+let compiledEvent: typeof meshEvent | undefined;
+
 /** A malformed event is skipped alone: its neighbours belong to other tasks. */
 export function decodeRecord(text: string): Decoded {
   const value = parseJson(text);
@@ -136,7 +138,13 @@ export function decodeRecord(text: string): Decoded {
     const newer = newerEnvelope.safeParse(value).data;
     return newer ? { kind: "newer", format: newer.v } : { kind: "malformed" };
   }
-  const events = data.events.flatMap((event) => meshEvent.safeParse(event).data ?? []);
+  // Compiling takes a moment, which a process that only writes events is spared.
+  compiledEvent ??= z.compile(meshEvent);
+  const events: MeshEvent[] = [];
+  for (const event of data.events) {
+    const valid = compiledEvent.safeParse(event).data;
+    if (valid) events.push(valid);
+  }
   return { kind: "record", record: { id: data.id, at: data.at, events }, skipped: data.events.length - events.length };
 }
 

@@ -1,12 +1,14 @@
+import { z } from "zod";
 import type { Broker, Delivery, Unsubscribe } from "../shared/broker/broker.ts";
 import type { Clock } from "../shared/clock.ts";
 import { FORMAT, parseJson } from "../shared/events.ts";
-import { type Job, job as jobSchema, queueName } from "../shared/jobs.ts";
+import { type Job, job, queueName } from "../shared/jobs.ts";
 import type { Logger } from "../shared/logger.ts";
 import type { Settings } from "../shared/settings.ts";
 import type { Agent } from "./agent.ts";
 
 const GIVE_BACK_MS = 1000;
+const jobSchema = z.compile(job);
 
 export interface Ticket {
   readonly agent: Agent;

@@ -83,6 +83,8 @@ function prepare(db: Database): Database {
   db.run("PRAGMA locking_mode = EXCLUSIVE");
   db.run("PRAGMA journal_mode = WAL");
   db.run("PRAGMA synchronous = NORMAL");
+  // Triggers make SQLite journal each statement, which must not go to disk.
+  db.run("PRAGMA temp_store = MEMORY");
   db.run("PRAGMA cache_size = -32768");
   db.run("PRAGMA wal_autocheckpoint = 16384");
   db.run("BEGIN EXCLUSIVE");

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { COMMIT_EVERY_MS } from "../../../server/gateway.ts";
 import { openDatabase } from "../../../server/store/database.ts";
 import { Store } from "../../../server/store/store.ts";
 import { decodeRecord } from "../../../shared/events.ts";
@@ -9,9 +10,6 @@ import { RECORDED_TASKS, Recording } from "../support/recording.ts";
 import { printTable } from "../support/report.ts";
 import type { Rig } from "../support/rig.ts";
 import { timed } from "../support/wait.ts";
-
-/** As often as a gateway commits. */
-const COMMIT_EVERY_MS = 100;
 
 export async function ceiling(rig: Rig, { rounds, callers, folded }: Options): Promise<void> {
   const recording = await Recording.make(await Mesh.open(rig, ["echo"]), callers);
