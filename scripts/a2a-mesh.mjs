@@ -59,7 +59,7 @@ function handOver(args, { watchesLauncher }) {
 
   const child = spawn(bun, args, { stdio: "inherit", env: envUnder(process.pid) });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));
-  if (scriptRunner) setInterval(() => process.ppid !== scriptRunner && process.exit(1), 100);
+  if (scriptRunner) setInterval(() => process.ppid !== scriptRunner && process.exit(1), 250);
   child.on("error", (error) => fail(`${bun} could not be run: ${error.message}`));
   child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
 }

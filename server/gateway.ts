@@ -13,9 +13,8 @@ import { TaskReader } from "./task-reader.ts";
 import { TaskWriter } from "./task-writer.ts";
 
 const TICK_MS = 100;
-/** A commit writes each changed page once, so rarer ones cost less. No reply waits for one. */
-export const COMMIT_EVERY_MS = 500;
-const LONGEST_PULSE_MS = 500;
+/** Also how often the store commits: each changed page is written once, and no reply waits for it. */
+export const LONGEST_PULSE_MS = 500;
 
 export interface GatewayOptions {
   builtInAgents?: AgentProfile[];
@@ -36,7 +35,7 @@ export class Gateway {
   private readonly election: Election;
   private readonly subscriptions: Unsubscribe[];
   private leader: Leader | undefined;
-  private ticks = 0;
+  private cancelTick: (() => void) | undefined;
 
   constructor(
     readonly base: Foundation,
@@ -57,21 +56,19 @@ export class Gateway {
       this.replica.onFolded(({ effects }, _record, offset) => {
         this.takeOrLeaveOffice();
         for (const effect of effects) this.leader?.perform(effect, offset);
+        this.tickSoon();
       }),
       this.signals.listen("gateways", (signal) => this.onSignal(signal)),
       broker.onLink((link) => (link === "up" ? this.replica.probe() : this.hearing.onBreak())),
       every(
         clock,
-        () => TICK_MS,
-        () => this.tick(),
-      ),
-      every(
-        clock,
         () => pulseMs,
-        () => this.pulse(),
+        () => this.beat(),
       ),
+      () => this.cancelTick?.(),
     ];
     this.replica.reader.follow();
+    this.tickSoon();
   }
 
   get leads(): boolean {
@@ -94,11 +91,25 @@ export class Gateway {
     this.base.store.close();
   }
 
+  private beat(): void {
+    this.pulse();
+    this.tick();
+    this.base.store.commit();
+  }
+
   private tick(): void {
     this.replica.probe();
     this.takeOrLeaveOffice();
     this.leader?.tick();
-    if (++this.ticks % (COMMIT_EVERY_MS / TICK_MS) === 0) this.base.store.commit();
+    if (!this.replica.reader.caughtUp || this.leader?.hasTimerWithin(LONGEST_PULSE_MS)) this.tickSoon();
+  }
+
+  /** Only a gateway with something going on ticks between its pulses. */
+  private tickSoon(): void {
+    this.cancelTick ??= this.base.clock.after(TICK_MS, () => {
+      this.cancelTick = undefined;
+      this.tick();
+    });
   }
 
   /** A gateway that cannot read the log keeps quiet, so that another takes the lead. */

@@ -4,7 +4,8 @@ import { parseArgs } from "node:util";
 /** Each size as [default, with --quick, meaning]. */
 const SIZES = {
   rounds: [3, 1, "Rounds whose median is reported"],
-  seconds: [3, 1, "Length of a round under load, and of the warm-up. One caller gets a third of it"],
+  seconds: [3, 1, "Length of a round under load. One caller gets a third of it"],
+  "warm-up": [10, 1, "compare, workflows: seconds of load before the rounds, in which the JIT compiles"],
   callers: [64, 16, "Callers at once"],
   streams: [5000, 100, "streaming: open streams"],
   "stream-seconds": [10, 2, "streaming: how long all of them are measured"],

@@ -42,5 +42,5 @@ export function endWithLauncher(): void {
   const launcher = Number(process.env.MESH_LAUNCHER);
   delete process.env.MESH_LAUNCHER;
   if (!launcher) return;
-  setInterval(() => process.ppid !== launcher && process.exit(1), 100).unref();
+  setInterval(() => process.ppid !== launcher && process.exit(1), 250).unref();
 }

@@ -4,7 +4,7 @@ import { CRASHES_BEFORE_ISOLATION } from "../fold/claims.ts";
 import type { Task } from "../fold/state.ts";
 import { backlogs, inPhase, queuedFor } from "../store/queries.ts";
 import { briefOf } from "./brief.ts";
-import type { Duty, Office } from "./office.ts";
+import type { Office } from "./office.ts";
 
 const INLINE_BYTES = 64 * 1024;
 /** Most runs have begun by then, and need no note in the log that they were queued. */
@@ -13,7 +13,7 @@ const UNATTENDED_AT_ONCE = 500;
 const WARN_EVERY_MS = 30_000;
 
 /** Puts a job on a queue for each run that is due. A successor sends again what was not yet noted as queued. */
-export class Dispatcher implements Duty {
+export class Dispatcher {
   private sent = new Map<string, { run: number; confirmedAt?: number }>();
   private readonly warnedAt = new Map<string, number>();
   private readonly prefix: string;
@@ -42,7 +42,8 @@ export class Dispatcher implements Duty {
     );
   }
 
-  tick(): void {
+  /** Sends the jobs that are missing, and notes in the log those that are safely queued. */
+  reconcile(): void {
     const { store, broker, clock, replica } = this.office;
     if (broker.trouble) return;
     const earlier = this.sent;

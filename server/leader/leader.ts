@@ -1,5 +1,6 @@
 import type { SignalOf } from "../../shared/signals.ts";
 import type { Effect } from "../fold/state.ts";
+import { nextTimer } from "../store/queries.ts";
 import { briefOf } from "./brief.ts";
 import { Checkpoints } from "./checkpoints.ts";
 import { Dispatcher } from "./dispatcher.ts";
@@ -24,15 +25,21 @@ export class Leader {
     this.leases = new Leases(office);
     this.lostJobs = new LostJobs(office);
     this.checkpoints = new Checkpoints(office);
-    this.duties = [this.dispatcher, new Timers(office), this.checkpoints, ...furtherDuties];
+    this.duties = [new Timers(office), this.checkpoints, ...furtherDuties];
+    this.dispatcher.reconcile();
   }
 
   tick(): void {
     for (const duty of this.duties) duty.tick();
   }
 
+  hasTimerWithin(ms: number): boolean {
+    return nextTimer(this.office.store) <= this.office.clock.now() + ms;
+  }
+
   /** Called when this gateway has heard its own pulse, which is when others' silence can be judged. */
   onEcho(): void {
+    this.dispatcher.reconcile();
     this.leases.expire();
     this.lostJobs.replace();
     this.dispatcher.noteMissingWorkers();

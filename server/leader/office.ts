@@ -14,7 +14,7 @@ export interface Office extends Foundation {
 
 /** Work that only the leader does. Leaders can overlap for a moment, so doing it twice must be harmless. */
 export interface Duty {
-  /** Called at once, and then about ten times a second. */
+  /** Called at once, and then at least twice a second: ten times while the log moves. */
   tick(): void;
   stop?(): void;
 }

@@ -21,9 +21,17 @@ export function queuedFor(store: Store, agent: string, phase: Phase, limit: numb
 export function dueToWake(store: Store, now: number, limit: number): string[] {
   const query = "SELECT id FROM tasks WHERE wake_at <= ? ORDER BY wake_at LIMIT ?";
   return store
-    .current()
+    .withTimers()
     .all<{ id: string }>(query, now, limit)
     .map(({ id }) => id);
+}
+
+/** Of any task or schedule. */
+export function nextTimer(store: Store): number {
+  const query = `SELECT (SELECT min(wake_at) FROM tasks WHERE wake_at IS NOT NULL) AS task,
+    (SELECT min(at) FROM registry WHERE kind = 'schedule') AS schedule`;
+  const next = store.withTimers().get<{ task: number | null; schedule: number | null }>(query);
+  return Math.min(next?.task ?? Infinity, next?.schedule ?? Infinity);
 }
 
 export function owingWebhooks(store: Store): string[] {
@@ -70,7 +78,7 @@ export function announcedAgents(store: Store): AgentProfile[] {
 
 export function dueSchedules(store: Store, now: number, limit: number): StoredSchedule[] {
   return store
-    .current()
+    .withTimers()
     .docs("SELECT doc FROM registry WHERE kind = 'schedule' AND at <= ? ORDER BY at LIMIT ?", now, limit);
 }
 

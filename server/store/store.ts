@@ -83,6 +83,16 @@ export class Store implements State {
     return this.sql;
   }
 
+  /** The database, with every timer so far in it. Other tasks may end before they have to be written. */
+  withTimers(): Sql {
+    for (const task of this.unwritten) {
+      if (wakeTime(task) === undefined) continue;
+      this.save(task);
+      this.unwritten.delete(task);
+    }
+    return this.sql;
+  }
+
   /** Saves the state together with its position. */
   commit(): void {
     if (this.position === this.committed) return;

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { COMMIT_EVERY_MS } from "../../../server/gateway.ts";
+import { LONGEST_PULSE_MS } from "../../../server/gateway.ts";
 import { openDatabase } from "../../../server/store/database.ts";
 import { Store } from "../../../server/store/store.ts";
 import { decodeRecord } from "../../../shared/events.ts";
@@ -45,7 +45,7 @@ function foldAll(store: Store, records: string[]): void {
     if (decoded.kind !== "record") throw new Error(`Record ${offset} is ${decoded.kind}.`);
     store.apply(decoded.record);
     store.position = { offset, id: decoded.record.id };
-    if (performance.now() - committedAt < COMMIT_EVERY_MS) continue;
+    if (performance.now() - committedAt < LONGEST_PULSE_MS) continue;
     store.commit();
     committedAt = performance.now();
   }

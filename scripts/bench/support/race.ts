@@ -25,7 +25,7 @@ export interface Standings {
 /** Sends the same load to each system in turn, round after round, and prints the medians. */
 export async function race(systems: (System & Running)[], agent: string, options: Options): Promise<Standings> {
   const rounds = new Map<string, Round[]>(systems.map(({ key }) => [key, []]));
-  for (const system of systems) await load(system.agent(agent), echo, options);
+  for (const system of systems) await load(system.agent(agent), echo, { ...options, seconds: options["warm-up"] });
   for (let round = 0; round < options.rounds; round++) {
     for (const system of systems) rounds.get(system.key)?.push(await runRound(system, agent, options));
   }
