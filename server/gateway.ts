@@ -100,6 +100,7 @@ export class Gateway {
   private tick(): void {
     this.replica.probe();
     this.takeOrLeaveOffice();
+    this.base.store.nearlyCurrent();
     this.leader?.tick();
     if (!this.replica.reader.caughtUp || this.leader?.hasTimerWithin(LONGEST_PULSE_MS)) this.tickSoon();
   }

@@ -51,6 +51,8 @@ export type Signal = z.infer<typeof signal>;
 export type SignalOf<Kind extends Signal["kind"]> = Extract<Signal, { kind: Kind }>;
 export type Topic = "gateways" | "workers" | `worker.${string}`;
 
+const compiledSignal = z.compile(signal);
+
 const PIECE_CHARACTERS = 500_000;
 const piece = z.object({ id: z.string(), index: z.int(), count: z.int(), text: z.string() });
 
@@ -91,7 +93,7 @@ export class Signals {
       const value = parseJson(body);
       const signals = Array.isArray(value) ? value : assemble(value);
       for (const item of Array.isArray(signals) ? signals : []) {
-        const { data } = signal.safeParse(item);
+        const { data } = compiledSignal.safeParse(item);
         if (data) onSignal(data);
       }
     });

@@ -86,7 +86,7 @@ function prepare(db: Database): Database {
   // Triggers make SQLite journal each statement, which must not go to disk.
   db.run("PRAGMA temp_store = MEMORY");
   db.run("PRAGMA cache_size = -32768");
-  db.run("PRAGMA wal_autocheckpoint = 16384");
+  db.run("PRAGMA wal_autocheckpoint = 2048");
   db.run("BEGIN EXCLUSIVE");
   const version = db.query<{ user_version: number }, []>("PRAGMA user_version").get()?.user_version ?? 0;
   if (version > SCHEMA_VERSION) {

@@ -41,13 +41,12 @@ export class Lists<Item> {
     return older.concat(newest);
   }
 
-  write(): void {
-    for (const [task, { after, items }] of this.unwritten) {
-      for (let start = 0; start < items.length; start += ITEMS_IN_A_ROW) {
-        const row = items.slice(start, start + ITEMS_IN_A_ROW);
-        this.sql.run(this.insert, task, after + start + row.length, JSON.stringify(row));
-      }
+  write(task: string): void {
+    const { after, items } = this.unwritten.get(task) ?? { after: 0, items: [] };
+    for (let start = 0; start < items.length; start += ITEMS_IN_A_ROW) {
+      const row = items.slice(start, start + ITEMS_IN_A_ROW);
+      this.sql.run(this.insert, task, after + start + row.length, JSON.stringify(row));
     }
-    this.unwritten.clear();
+    this.unwritten.delete(task);
   }
 }

@@ -21,7 +21,7 @@ export function queuedFor(store: Store, agent: string, phase: Phase, limit: numb
 export function dueToWake(store: Store, now: number, limit: number): string[] {
   const query = "SELECT id FROM tasks WHERE wake_at <= ? ORDER BY wake_at LIMIT ?";
   return store
-    .withTimers()
+    .nearlyCurrent()
     .all<{ id: string }>(query, now, limit)
     .map(({ id }) => id);
 }
@@ -30,7 +30,7 @@ export function dueToWake(store: Store, now: number, limit: number): string[] {
 export function nextTimer(store: Store): number {
   const query = `SELECT (SELECT min(wake_at) FROM tasks WHERE wake_at IS NOT NULL) AS task,
     (SELECT min(at) FROM registry WHERE kind = 'schedule') AS schedule`;
-  const next = store.withTimers().get<{ task: number | null; schedule: number | null }>(query);
+  const next = store.nearlyCurrent().get<{ task: number | null; schedule: number | null }>(query);
   return Math.min(next?.task ?? Infinity, next?.schedule ?? Infinity);
 }
 
@@ -78,7 +78,7 @@ export function announcedAgents(store: Store): AgentProfile[] {
 
 export function dueSchedules(store: Store, now: number, limit: number): StoredSchedule[] {
   return store
-    .withTimers()
+    .nearlyCurrent()
     .docs("SELECT doc FROM registry WHERE kind = 'schedule' AND at <= ? ORDER BY at LIMIT ?", now, limit);
 }
 

@@ -17,6 +17,8 @@ import { Lists } from "./lists.ts";
 import { Sql } from "./sql.ts";
 
 const CACHED_TASKS = 20_000;
+/** Updates: "submitted" and "working". */
+const JUST_BEGUN = 2;
 
 const SAVE_TASK = `INSERT INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
   state = excluded.state, phase = excluded.phase, run = excluded.run, updated_at = excluded.updated_at,
@@ -47,6 +49,7 @@ export class Store implements State {
   private readonly journals: Lists<Entry>;
   private readonly cache = new Map<string, Task>();
   private readonly unwritten = new Set<Task>();
+  private readonly indexedAs = new WeakMap<Task, unknown[]>();
   private readonly smallRegistry = new Map<string, unknown>();
   private committed: Position | undefined;
   private folding: { touched: Set<Task>; updates: Folded["updates"] } | undefined;
@@ -78,15 +81,16 @@ export class Store implements State {
     for (const task of this.folding?.touched ?? []) this.unwritten.add(task);
     for (const task of this.unwritten) this.save(task);
     this.unwritten.clear();
-    this.updateLists.write();
-    this.journals.write();
     return this.sql;
   }
 
-  /** The database, with every timer so far in it. Other tasks may end before they have to be written. */
-  withTimers(): Sql {
+  /**
+   * The database, less the tasks that have only just begun and have no timer: most will end before a commit needs them.
+   * Called at each tick, it spreads the writing so that no commit stalls the streams.
+   */
+  nearlyCurrent(): Sql {
     for (const task of this.unwritten) {
-      if (wakeTime(task) === undefined) continue;
+      if (task.seq <= JUST_BEGUN && task.phase !== "ended" && wakeTime(task) === undefined) continue;
       this.save(task);
       this.unwritten.delete(task);
     }
@@ -215,19 +219,19 @@ export class Store implements State {
   }
 
   private save(task: Task): void {
+    this.updateLists.write(task.id);
+    this.journals.write(task.id);
     const { id, root, agent, caller, contextId, createdAt, state, phase, run, updatedAt } = task;
     const fixed = [id, root, id === root, agent, caller, contextId, task.urgent ?? false, createdAt];
-    this.sql.run(
-      SAVE_TASK,
-      ...fixed,
-      state,
-      phase,
-      run,
-      updatedAt,
-      wakeTime(task) ?? null,
-      owesWebhook(task),
-      JSON.stringify(task),
-    );
+    const indexed = [state, phase, run, updatedAt, wakeTime(task) ?? null, owesWebhook(task)];
+    // A streaming task changes nothing that is indexed, and SQLite would rewrite its index entries all the same.
+    if (this.indexedAs.get(task)?.every((value, column) => value === indexed[column])) {
+      this.sql.run("UPDATE tasks SET doc = ? WHERE id = ?", JSON.stringify(task), id);
+      return;
+    }
+    this.sql.run(SAVE_TASK, ...fixed, ...indexed, JSON.stringify(task));
+    if (phase !== "ended") this.indexedAs.set(task, indexed);
+    else this.indexedAs.delete(task);
   }
 
   private meta<Value>(key: string): Value | undefined {
