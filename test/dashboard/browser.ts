@@ -1,22 +1,16 @@
-import { afterAll, expect, setDefaultTimeout, test } from "bun:test";
+import { afterAll, expect, setDefaultTimeout } from "bun:test";
 import { type Browser, type BrowserContextOptions, chromium, type Locator } from "playwright-core";
+import { chromiumPath, NO_CHROMIUM, reportMissing } from "../support/needs.ts";
 import { until } from "../support/until.ts";
-
-const CHROMIUM = process.env.CHROMIUM ?? Bun.which("chromium") ?? Bun.which("chromium-browser");
-const MISSING = "The dashboard's browser tests did not run: put chromium on PATH, or its path in CHROMIUM.";
 
 /** Declares tests that share one real Chromium. Without one it says so, and under CI that is a failure. */
 export function inBrowser(declare: (open: (url: string, options?: BrowserContextOptions) => Promise<Tab>) => void) {
-  if (!CHROMIUM) {
-    if (process.env.CI) test("Chromium is installed", () => expect.unreachable(MISSING));
-    else console.warn(MISSING);
-    return;
-  }
+  if (!chromiumPath) return reportMissing("the dashboard in a browser", NO_CHROMIUM);
   setDefaultTimeout(120_000);
   let browser: Promise<Browser> | undefined;
   afterAll(async () => (await browser)?.close());
   declare(async (url, options) => {
-    browser ??= chromium.launch({ executablePath: CHROMIUM });
+    browser ??= chromium.launch({ executablePath: chromiumPath });
     return openTab(await browser, url, options);
   });
 }

@@ -6,6 +6,7 @@ import { SETTINGS_PAGE, settingsPage } from "../../scripts/settings-page.ts";
 import { define, gate } from "../mesh/support.ts";
 import { documentedAgent, examplesIn, runShell } from "../support/docs.ts";
 import { startMesh } from "../support/mesh.ts";
+import { testWith } from "../support/needs.ts";
 import { ROOT } from "../support/processes.ts";
 import { until } from "../support/until.ts";
 
@@ -86,7 +87,7 @@ describe.concurrent("waiting and bounds", () => {
     expect((await mesh.settled(second.data().next)).text()).toBe("Lift-off.");
   });
 
-  test("a schedule", async () => {
+  testWith("curl", "a schedule", async () => {
     await using mesh = await startMesh();
     const [curl] = await examplesIn("waiting.md", "sh");
     const { nextAt } = JSON.parse(await runShell(curl!, mesh.url));

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describeAmqp, freshNamespace } from "../support/broker.ts";
 import { examplesIn, runShell } from "../support/docs.ts";
 import { diffAdding } from "../support/model-agents.ts";
+import { testWith } from "../support/needs.ts";
 import { sandbox } from "../support/processes.ts";
 
 const shell = (await examplesIn("../README.md", "sh")).flatMap((block) => block.trim().split("\n"));
@@ -19,7 +20,7 @@ function commands(pattern: RegExp, url = "") {
     });
 }
 
-test("npm start serves the curl, which makes a new task only for new text", async () => {
+testWith("curl", "npm start serves the curl, which makes a new task only for new text", async () => {
   await using box = sandbox();
   const { url } = await box.start(commands(/^npm start/)[0]!.args.slice(1));
   const curl = shell.find((line) => line.startsWith("curl"))!;

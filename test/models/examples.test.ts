@@ -5,6 +5,7 @@ import { documentedAgent } from "../support/docs.ts";
 import { examplesIn, scratchFolder } from "../support/model-agents.ts";
 import { startModelMesh } from "../support/model-mesh.ts";
 import { inTurn, type Script } from "../support/model-server.ts";
+import { chromiumPath, testWith } from "../support/needs.ts";
 
 test("the poet streams its verse and remembers the conversation", async () => {
   await using mesh = await startModelMesh({
@@ -29,10 +30,7 @@ test("the support agent refunds once it is approved", async () => {
   expect(mesh.sent[1]!.toolResults[0]).toMatch(/^Refunded A7, reference \S+\.$/);
 });
 
-const chromium = ["chromium", "chromium-browser", "google-chrome"].map((name) => Bun.which(name)).find(Boolean);
-
-test("the browser agent opens a page and clicks only when it is allowed to", async () => {
-  if (!chromium) throw new Error("This test needs Chromium or Chrome on PATH.");
+testWith("chromium", "the browser agent opens a page and clicks only when it is allowed to", async () => {
   const visits: string[] = [];
   await using shop = Bun.serve({
     hostname: "127.0.0.1",
@@ -68,7 +66,7 @@ test("the browser agent opens a page and clicks only when it is allowed to", asy
   const { web } = config.mcpServers;
   web.command = process.execPath;
   web.args[0] = join(import.meta.dir, "../..", web.args[0]);
-  web.args.push("--executable-path", chromium, "--no-sandbox", "--output-dir", scratch.folder);
+  web.args.push("--executable-path", chromiumPath, "--no-sandbox", "--output-dir", scratch.folder);
   const env = { MESH_MCP: scratch.write("mcp.json", JSON.stringify(config)) };
   await using mesh = await startModelMesh({ agents: [browser], script, env });
 

@@ -1,8 +1,9 @@
-import { describe, test } from "bun:test";
+import { describe } from "bun:test";
 import { findLavinMq, startLavinMq } from "../../scripts/local-broker/lavinmq.ts";
 import { answers } from "../../scripts/local-broker/ports.ts";
 import { findRabbitMq, startRabbitMq } from "../../scripts/local-broker/rabbitmq.ts";
 import { deleteNamespace } from "../../shared/broker/amqp-topology.ts";
+import { reportMissing } from "./needs.ts";
 
 const LOCAL_URL = "amqp://127.0.0.1:5672";
 const BUILT_IN_AGENTS = ["coordinator", "security", "compliance", "research", "writer"];
@@ -26,15 +27,6 @@ export function describeAmqp(name: string, body: (url: string) => void): void {
 export function describePrivateBroker(name: string, body: (start: typeof startRabbitMq) => void): void {
   if (startPrivateBroker) describe(name, () => body(startPrivateBroker));
   else reportMissing(name, "it starts a broker of its own. Install RabbitMQ or LavinMQ");
-}
-
-function reportMissing(name: string, reason: string): void {
-  const message = `The suite "${name}" did not run: ${reason}.`;
-  console.warn(message);
-  if (!process.env.CI) return;
-  test(name, () => {
-    throw new Error(message);
-  });
 }
 
 export interface Namespace extends AsyncDisposable {
