@@ -1,11 +1,12 @@
 import type { Part } from "../../shared/message.ts";
+import { isoTime as calendarTime } from "../fold/state.ts";
 
 const TITLE_CHARS = 120;
 
 export function isoTime(at: number): string;
 export function isoTime(at: number | undefined): string | undefined;
 export function isoTime(at: number | undefined): string | undefined {
-  return at === undefined ? undefined : new Date(at).toISOString();
+  return at === undefined ? undefined : calendarTime(at);
 }
 
 /** A few words by which a person knows a request again. */
