@@ -55,7 +55,7 @@ export class Gateway {
     this.subscriptions = [
       this.replica.onFolded(({ effects }, _record, offset) => {
         this.takeOrLeaveOffice();
-        for (const effect of effects) this.leader?.perform(effect, offset);
+        this.leader?.perform(effects, offset);
         this.tickSoon();
       }),
       this.signals.listen("gateways", (signal) => this.onSignal(signal)),

@@ -35,9 +35,11 @@ export class Hearing {
   }
 }
 
+type LiveWorker = Pick<SignalOf<"heartbeat">, "name" | "agents" | "cleanUp" | "bundles"> & { heardAt: number };
+
 /** The agents of the mesh, and the workers that serve them now. */
 export class Directory {
-  private readonly workers = new Map<string, { name: string; agents: string[]; cleanUp?: string[]; heardAt: number }>();
+  private readonly workers = new Map<string, LiveWorker>();
 
   /** Built-in agents are known before any worker has announced them. */
   constructor(
@@ -61,7 +63,13 @@ export class Directory {
   }
 
   workersOf(agent: string): string[] {
-    return [...this.workers.values()].filter(({ agents }) => agents.includes(agent)).map(({ name }) => name);
+    return this.serving(agent).map(({ name }) => name);
+  }
+
+  /** How many jobs one message may hold. Any worker of the agent may get it, so all of them must have asked. */
+  bundleSize(agent: string): number {
+    const sizes = this.serving(agent).map(({ bundles }) => bundles?.find((each) => each.agent === agent)?.size ?? 1);
+    return sizes.length > 0 ? Math.min(...sizes) : 1;
   }
 
   /** A worker that cleans up for the agent: the one of that name, if it still runs. */
@@ -72,14 +80,14 @@ export class Directory {
 
   /** True only once workers have had the time to answer the roll call. */
   isUnattended(agent: string): boolean {
-    return this.hearing.silenceSince(0) >= ROLL_CALL_MS && this.workersOf(agent).length === 0;
+    return this.hearing.silenceSince(0) >= ROLL_CALL_MS && this.serving(agent).length === 0;
   }
 
-  onHeartbeat({ worker, name, agents, cleanUp }: SignalOf<"heartbeat">): void {
+  onHeartbeat({ worker, name, agents, cleanUp, bundles }: SignalOf<"heartbeat">): void {
     const { clock, logger } = this.base;
     if (agents.length > 0 && !this.workers.has(worker))
       logger.info("A worker joined.", { worker: name, agents: agents.join(",") });
-    if (agents.length > 0) this.workers.set(worker, { name, agents, cleanUp, heardAt: clock.now() });
+    if (agents.length > 0) this.workers.set(worker, { name, agents, cleanUp, bundles, heardAt: clock.now() });
     else if (this.workers.delete(worker)) logger.info("A worker left.", { worker: name });
   }
 
@@ -90,5 +98,9 @@ export class Directory {
       this.workers.delete(worker);
       this.base.logger.warn("A worker fell silent.", { worker: name });
     }
+  }
+
+  private serving(agent: string): LiveWorker[] {
+    return [...this.workers.values()].filter(({ agents }) => agents.includes(agent));
   }
 }

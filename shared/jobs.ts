@@ -43,10 +43,22 @@ export const job = z.object({
   at: z.number(),
   /** To be run with nothing else in its process. */
   alone: z.boolean().optional(),
+  /** It stands in for a job that came back in a bundle. */
+  redelivered: z.boolean().optional(),
   /** Without it, the worker gets the brief by claiming the run. */
   brief: brief.optional(),
 });
 export type Job = z.infer<typeof job>;
+
+/** A lone job keeps format 1, which every worker reads. Only workers that ask for bundles are sent this one. */
+export const BUNDLE_FORMAT = 2;
+
+/** Several jobs in one message, which costs the broker little more than one. */
+export const bundle = z.object({ v: z.literal(BUNDLE_FORMAT), jobs: z.array(job).min(1) });
+
+export function encodeBundle(encodedJobs: string[]): string {
+  return `{"v":${BUNDLE_FORMAT},"jobs":[${encodedJobs.join(",")}]}`;
+}
 
 export function queueName(agent: string, urgent: boolean): string {
   return `${urgent ? "urgent" : "work"}.${agent}`;

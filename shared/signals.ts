@@ -22,6 +22,8 @@ const signal = z.discriminatedUnion("kind", [
     profiles: z.array(agentProfile).optional(),
     /** Those of its agents that want to hear of a task that is called off between its runs. */
     cleanUp: z.array(z.string()).optional(),
+    /** Those of its agents whose jobs it takes in bundles, and how many in one. */
+    bundles: z.array(z.object({ agent: z.string(), size: z.int().positive() })).optional(),
     runs: z.array(z.object({ task: z.string(), run: z.int(), lease: z.string() })),
   }),
   z.object({ kind: z.literal("whoIsThere"), worker: z.string() }),

@@ -1,28 +1,30 @@
-import { z } from "zod";
 import type { Broker, Delivery, Unsubscribe } from "../shared/broker/broker.ts";
 import type { Clock } from "../shared/clock.ts";
-import { FORMAT, parseJson } from "../shared/events.ts";
-import { type Job, job, queueName } from "../shared/jobs.ts";
+import { type Job, queueName } from "../shared/jobs.ts";
 import type { Logger } from "../shared/logger.ts";
 import type { Settings } from "../shared/settings.ts";
 import type { Agent } from "./agent.ts";
+import { Pace } from "./pace.ts";
+import { type Handle, unpack } from "./unpack.ts";
 
 const GIVE_BACK_MS = 1000;
-const jobSchema = z.compile(job);
 
 export interface Ticket {
   readonly agent: Agent;
   readonly job: Job;
-  readonly delivery: Delivery;
+  readonly delivery: Handle;
   readonly urgent: boolean;
   readonly at: number;
 }
 
 interface Lane {
   readonly agent: Agent;
+  readonly pace: Pace;
   active: number;
   /** Jobs in hand that have no slot yet, the urgent ones first. */
   waiting: Ticket[];
+  /** The same for those that must run alone. */
+  loners: Ticket[];
   consumers: Unsubscribe[];
 }
 
@@ -31,7 +33,7 @@ interface Lane {
  * still fills its slot, and a job that may be a worker killer needs the whole process to itself.
  */
 export class Intake {
-  private readonly lanes: Map<Agent, Lane>;
+  private readonly lanes: Lane[];
   private alone: Ticket | undefined;
   private state: "new" | "open" | "closed" = "new";
   private pumping = false;
@@ -41,7 +43,16 @@ export class Intake {
     private readonly host: { broker: Broker; clock: Clock; logger: Logger; settings: Settings },
     private readonly begin: (ticket: Ticket) => void,
   ) {
-    this.lanes = new Map(agents.map((agent) => [agent, { agent, active: 0, waiting: [], consumers: [] }]));
+    this.lanes = agents.map((agent) => {
+      const pace = new Pace(host.settings.MESH_CONCURRENCY, host.clock.now());
+      return { agent, pace, active: 0, waiting: [], loners: [], consumers: [] };
+    });
+  }
+
+  /** The agents whose jobs it wants in bundles. */
+  get bundles(): { agent: string; size: number }[] {
+    const busy = this.lanes.filter(({ pace }) => pace.bundleSize > 1);
+    return busy.map(({ agent, pace }) => ({ agent: agent.profile.name, size: pace.bundleSize }));
   }
 
   open(): void {
@@ -49,9 +60,10 @@ export class Intake {
     this.pump();
   }
 
-  free(ticket: Ticket): void {
-    const lane = this.lanes.get(ticket.agent);
+  free(ticket: Ticket, heldMs: number): void {
+    const lane = this.lanes.find(({ agent }) => agent === ticket.agent);
     if (lane) lane.active--;
+    lane?.pace.onRunOver(heldMs);
     if (this.alone === ticket) this.alone = undefined;
     this.pump();
   }
@@ -60,97 +72,81 @@ export class Intake {
   tick(): void {
     const now = this.host.clock.now();
     const kept = this.nextAlone();
-    for (const lane of this.lanes.values()) {
-      const patience = (ticket: Ticket): number => (ticket === kept ? 2 * this.host.settings.MESH_LEASE : GIVE_BACK_MS);
-      const stale = lane.waiting.filter((ticket) => now - ticket.at >= patience(ticket));
-      if (stale.length > 0)
-        this.giveBack(
-          lane,
-          lane.waiting.filter((ticket) => ticket !== kept || stale.includes(ticket)),
-        );
+    const isStale = (ticket: Ticket): boolean =>
+      now - ticket.at >= (ticket === kept ? 2 * this.host.settings.MESH_LEASE : GIVE_BACK_MS);
+    for (const lane of this.lanes) {
+      lane.pace.review(now);
+      if (lane.waiting.some(isStale) || lane.loners.some(isStale)) {
+        this.giveBack(lane, kept && !isStale(kept) ? kept : undefined);
+      }
     }
     this.pump();
   }
 
   /** The broker has taken back every job in hand. */
   onBreak(): void {
-    for (const lane of this.lanes.values()) lane.waiting = [];
+    for (const lane of this.lanes) Object.assign(lane, { waiting: [], loners: [] });
   }
 
   close(): void {
     this.state = "closed";
-    for (const lane of this.lanes.values()) this.giveBack(lane, lane.waiting);
+    for (const lane of this.lanes) this.giveBack(lane);
   }
 
-  private giveBack(lane: Lane, tickets: Ticket[]): void {
+  private giveBack(lane: Lane, except?: Ticket): void {
     for (const stop of lane.consumers.splice(0)) stop();
-    for (const { delivery } of tickets) delivery.requeue();
-    const gone = new Set(tickets);
-    lane.waiting = lane.waiting.filter((ticket) => !gone.has(ticket));
+    for (const ticket of [...lane.loners, ...lane.waiting]) if (ticket !== except) ticket.delivery.requeue();
+    lane.waiting = [];
+    lane.loners = lane.loners.filter((ticket) => ticket === except);
   }
 
-  private take(lane: Lane, urgent: boolean, delivery: Delivery): void {
-    const { clock, logger } = this.host;
-    const value = parseJson(delivery.body);
-    const agent = lane.agent.profile.name;
-    if (Number((value as Partial<Job> | undefined)?.v) > FORMAT) {
-      logger.error("A job is of a newer format, and is left for another worker. Upgrade a2a-mesh here.", { agent });
-      clock.after(GIVE_BACK_MS, () => delivery.requeue());
-      return;
+  private take(lane: Lane, urgent: boolean, message: Delivery): void {
+    const { agent } = lane;
+    const at = this.host.clock.now();
+    for (const [job, delivery] of unpack(agent.profile.name, message, this.host)) {
+      const line = job.alone ? lane.loners : lane.waiting;
+      const ticket = { agent, job, delivery, urgent, at };
+      const overtaken = urgent ? line.findIndex((other) => !other.urgent) : -1;
+      if (overtaken < 0) line.push(ticket);
+      else line.splice(overtaken, 0, ticket);
     }
-    const { data: job } = jobSchema.safeParse(value);
-    if (!job) {
-      logger.warn("Dropped a malformed job.", { agent });
-      delivery.ack();
-      return;
-    }
-    const place = urgent ? lane.waiting.findLastIndex((ticket) => ticket.urgent) + 1 : lane.waiting.length;
-    lane.waiting.splice(place, 0, { agent: lane.agent, job, delivery, urgent, at: clock.now() });
     this.pump();
   }
 
   private pump(): void {
     if (this.state !== "open" || this.pumping || this.alone) return;
     this.pumping = true;
-    const lanes = [...this.lanes.values()];
     const alone = this.nextAlone();
-    const home = alone && this.lanes.get(alone.agent);
-    if (alone && home && lanes.every((lane) => lane.active === 0)) {
+    const home = alone && this.lanes.find(({ agent }) => agent === alone.agent);
+    if (home && this.lanes.every((lane) => lane.active === 0)) {
       this.alone = alone;
-      this.start(home, alone);
+      this.startNext(home, home.loners);
     } else if (!alone || this.host.clock.now() - alone.at > this.host.settings.MESH_LEASE) {
       // The process is drained for a lone job, but only for a while: a long neighbour must not stop all work.
-      for (const lane of lanes) this.fill(lane);
+      for (const lane of this.lanes) this.fill(lane);
     }
     this.pumping = false;
   }
 
   private fill(lane: Lane): void {
     const { broker, settings } = this.host;
-    while (lane.active < settings.MESH_CONCURRENCY) {
-      const ticket = lane.waiting.find(({ job }) => !job.alone);
-      if (!ticket) break;
-      this.start(lane, ticket);
-    }
+    while (lane.active < settings.MESH_CONCURRENCY && lane.waiting.length > 0) this.startNext(lane, lane.waiting);
     if (lane.consumers.length > 0 || lane.active >= settings.MESH_CONCURRENCY) return;
     lane.consumers = [true, false].map((urgent) =>
-      broker.consume(queueName(lane.agent.profile.name, urgent), settings.MESH_CONCURRENCY, (job) =>
-        this.take(lane, urgent, job),
+      broker.consume(queueName(lane.agent.profile.name, urgent), settings.MESH_CONCURRENCY, (message) =>
+        this.take(lane, urgent, message),
       ),
     );
   }
 
-  private start(lane: Lane, ticket: Ticket): void {
-    lane.waiting.splice(lane.waiting.indexOf(ticket), 1);
+  private startNext(lane: Lane, line: Ticket[]): void {
+    const ticket = line.shift();
+    if (!ticket) return;
     lane.active++;
     this.begin(ticket);
   }
 
   private nextAlone(): Ticket | undefined {
-    for (const { waiting } of this.lanes.values()) {
-      const ticket = waiting.find(({ job }) => job.alone);
-      if (ticket) return ticket;
-    }
-    return undefined;
+    return this.lanes.find(({ loners }) => loners.length > 0)?.loners[0];
   }
 }

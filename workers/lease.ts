@@ -1,9 +1,9 @@
-import type { Delivery } from "../shared/broker/broker.ts";
 import type { Clock } from "../shared/clock.ts";
 import type { Brief, Job } from "../shared/jobs.ts";
 import type { LogWriter } from "../shared/log-writer.ts";
 import type { Report } from "../shared/reports.ts";
 import { RunStopped } from "./errors.ts";
+import type { Handle } from "./unpack.ts";
 
 const FIRST_RECLAIM_MS = 1000;
 const UNRENEWED_MS = 10_000;
@@ -25,9 +25,9 @@ export class Lease {
   over = false;
   /** Agent code may be running under it. */
   begun = false;
+  readonly takenAt: number;
 
   private readonly controller = new AbortController();
-  private readonly takenAt: number;
   private reports = 0;
   private granted = false;
   private claim: { awaits: "grant" | "brief"; againAt: number; patience: number } | undefined;
@@ -40,7 +40,7 @@ export class Lease {
   constructor(
     readonly id: string,
     readonly job: Job,
-    private readonly delivery: Delivery,
+    private readonly delivery: Handle,
     private readonly holder: LeaseHolder,
   ) {
     this.takenAt = holder.clock.now();

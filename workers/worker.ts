@@ -115,13 +115,13 @@ export class Worker implements LeaseHolder, RunHost {
     this.clock.after(5, () => this.beat());
   }
 
-  onLeaseOver({ id }: Lease): void {
+  onLeaseOver({ id, takenAt }: Lease): void {
     const held = this.active.get(id);
     if (!held) return;
     this.active.delete(id);
     held.span?.end();
     // Later, so that the next run neither starts inside this one's stack nor before its signal has aborted.
-    queueMicrotask(() => this.intake.free(held.ticket));
+    queueMicrotask(() => this.intake.free(held.ticket, this.clock.now() - takenAt));
     if (this.active.size === 0) this.onIdle?.();
   }
 
@@ -157,8 +157,8 @@ export class Worker implements LeaseHolder, RunHost {
   }
 
   private tick(): void {
-    this.beat();
     this.intake.tick();
+    this.beat();
     for (const { lease } of this.active.values()) {
       lease.reclaim(false);
       lease.detachIfOlderThan(2 * this.leaseMs);
@@ -178,6 +178,7 @@ export class Worker implements LeaseHolder, RunHost {
       agents: profiles.map(({ name }) => name),
       profiles: this.offersProfiles ? profiles : undefined,
       cleanUp: this.served.filter((agent) => agent.cleanUp).map(({ profile }) => profile.name),
+      bundles: this.intake.bundles,
       runs: begun.map(({ lease }) => ({ task: lease.job.task, run: lease.job.run, lease: lease.id })),
     });
     if (this.directory) this.signals.send("gateways", { kind: "whoIsThere", worker: this.instance });

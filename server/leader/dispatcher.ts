@@ -4,9 +4,11 @@ import { CRASHES_BEFORE_ISOLATION } from "../fold/claims.ts";
 import type { Task } from "../fold/state.ts";
 import { backlogs, inPhase, queuedFor } from "../store/queries.ts";
 import { briefOf } from "./brief.ts";
+import { Bundler } from "./bundler.ts";
 import type { Office } from "./office.ts";
 
 const INLINE_BYTES = 64 * 1024;
+const BUNDLED_BYTES = 8 * 1024;
 /** Most runs have begun by then, and need no note in the log that they were queued. */
 const NOTE_AFTER_MS = 200;
 const UNATTENDED_AT_ONCE = 500;
@@ -16,23 +18,24 @@ const WARN_EVERY_MS = 30_000;
 export class Dispatcher {
   private sent = new Map<string, { run: number; confirmedAt?: number }>();
   private readonly warnedAt = new Map<string, number>();
+  private readonly bundler: Bundler;
   private readonly prefix: string;
   private count = 0;
 
   constructor(private readonly office: Office) {
+    this.bundler = new Bundler(office);
     this.prefix = office.clock.id().slice(-12);
   }
 
   /** `firstTime` says that no job can have been sent for the run yet, and that the task's state is current. */
   dispatch(id: string, run: number, firstTime: boolean): void {
-    const { store, broker, clock } = this.office;
+    const { store, clock } = this.office;
     const task = store.task(id);
     if (task?.phase !== "due" || task.run !== run || this.sent.get(id)?.run === run) return;
 
     const attempt: { run: number; confirmedAt?: number } = { run };
     this.sent.set(id, attempt);
-    const interrupted = ["crashed", "released"].includes(task.runs.at(-1)?.outcome ?? "");
-    broker.enqueue(queueName(task.agent, task.urgent || interrupted), this.encodeJob(task, firstTime)).then(
+    this.enqueue(task, firstTime).then(
       () => {
         attempt.confirmedAt = clock.now();
       },
@@ -40,6 +43,11 @@ export class Dispatcher {
         if (this.sent.get(id) === attempt) this.sent.delete(id);
       },
     );
+  }
+
+  /** Ends a series of calls to `dispatch`. */
+  flush(): void {
+    this.bundler.flush();
   }
 
   /** Sends the jobs that are missing, and notes in the log those that are safely queued. */
@@ -78,23 +86,22 @@ export class Dispatcher {
     }
   }
 
-  private encodeJob(task: Task, firstTime: boolean): string {
-    const { store, clock } = this.office;
+  private enqueue(task: Task, firstTime: boolean): Promise<void> {
+    const { store, broker, clock } = this.office;
+    const outcome = task.runs.at(-1)?.outcome;
+    const urgent = task.urgent || outcome === "crashed" || outcome === "released";
+    const queue = queueName(task.agent, urgent);
     const alone = task.crashes >= CRASHES_BEFORE_ISOLATION || undefined;
-    const job: Job = {
-      v: FORMAT,
-      id: `${this.prefix}.${++this.count}`,
-      task: task.id,
-      run: task.run,
-      at: clock.now(),
-      alone,
-    };
+    const id = `${this.prefix}.${++this.count}`;
+    const job: Job = { v: FORMAT, id, task: task.id, run: task.run, at: clock.now(), alone };
+
     // A job without a brief cannot be begun before its claim is granted.
     const bounded = task.budget !== undefined || store.get("agent", task.agent)?.concurrency !== undefined;
     if (firstTime && !alone && !bounded && task.bytes < INLINE_BYTES) {
       const briefed = JSON.stringify({ ...job, brief: briefOf(store, task) });
-      if (briefed.length < INLINE_BYTES) return briefed;
+      if (briefed.length < BUNDLED_BYTES && !urgent) return this.bundler.enqueue(task.agent, briefed);
+      if (briefed.length < INLINE_BYTES) return broker.enqueue(queue, briefed);
     }
-    return JSON.stringify(job);
+    return broker.enqueue(queue, JSON.stringify(job));
   }
 }

@@ -49,24 +49,10 @@ export class Leader {
     for (const duty of this.duties) duty.stop?.();
   }
 
-  perform(effect: Effect, offset: number): void {
-    const { signals } = this.office;
-    switch (effect.kind) {
-      case "dispatch":
-        return this.dispatcher.dispatch(effect.task, effect.run, this.office.replica.reader.caughtUp);
-      case "grant":
-        return this.grant(effect);
-      case "stop":
-        return signals.send(`worker.${effect.worker}`, { kind: "stopped", lease: effect.lease, cause: effect.cause });
-      case "withdraw":
-        return signals.send("workers", { kind: "withdrawn", task: effect.task });
-      case "cleanUp":
-        return this.cleanUp(effect.task);
-      case "budget":
-        return signals.send("workers", effect);
-      case "checkpoint":
-        return this.checkpoints.write(effect.id, offset);
-    }
+  /** Does what the folding of one record wants. */
+  perform(effects: Effect[], offset: number): void {
+    for (const effect of effects) this.performOne(effect, offset);
+    this.dispatcher.flush();
   }
 
   onHeartbeat(heartbeat: SignalOf<"heartbeat">): void {
@@ -89,6 +75,26 @@ export class Leader {
 
   onWhoIsThere({ worker }: SignalOf<"whoIsThere">): void {
     this.office.signals.send(`worker.${worker}`, { kind: "directory", agents: this.office.directory.list() });
+  }
+
+  private performOne(effect: Effect, offset: number): void {
+    const { signals } = this.office;
+    switch (effect.kind) {
+      case "dispatch":
+        return this.dispatcher.dispatch(effect.task, effect.run, this.office.replica.reader.caughtUp);
+      case "grant":
+        return this.grant(effect);
+      case "stop":
+        return signals.send(`worker.${effect.worker}`, { kind: "stopped", lease: effect.lease, cause: effect.cause });
+      case "withdraw":
+        return signals.send("workers", { kind: "withdrawn", task: effect.task });
+      case "cleanUp":
+        return this.cleanUp(effect.task);
+      case "budget":
+        return signals.send("workers", effect);
+      case "checkpoint":
+        return this.checkpoints.write(effect.id, offset);
+    }
   }
 
   /** A worker offers its profiles until the log has them, so the worker that started last has the last word. */
