@@ -141,10 +141,12 @@ export class Replica {
   }
 
   private apply(record: LogRecord, offset: number): void {
-    const { store } = this.base;
+    const { store, clock } = this.base;
     const folded = store.apply(record);
     store.position = { offset, id: record.id };
     this.awaited.get(record.id)?.resolve();
+    // By then the replies have gone out.
+    clock.soon(() => store.putAwayEnded());
     if (!this.live) return;
     for (const listener of this.foldListeners) listener(folded, record, offset);
     for (const { task } of folded.updates) {

@@ -1,5 +1,3 @@
-import { v7 } from "uuid";
-
 /** Time and chance. The mesh's logic takes both from here, so that a simulation can replay it from a seed. */
 export interface Clock {
   now(): number;
@@ -20,7 +18,7 @@ export const systemClock: Clock = {
   },
   soon: (run) => void setImmediate(run),
   random: Math.random,
-  id: () => v7(),
+  id: () => Bun.randomUUIDv7(),
 };
 
 export function delay(clock: Clock, ms: number): Promise<void> {

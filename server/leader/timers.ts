@@ -1,6 +1,6 @@
 import type { MeshEvent } from "../../shared/events.ts";
 import { nextTick } from "../cron.ts";
-import { dueSchedules, dueToWake, endTime, hasPastSightings } from "../store/queries.ts";
+import { dueSchedules, dueToWake, endTime } from "../store/queries.ts";
 import type { Duty, Office } from "./office.ts";
 
 const AT_ONCE = 2000;
@@ -47,7 +47,7 @@ export class Timers implements Duty {
     const { store, settings } = this.office;
     if (now - this.sweptAt < SWEEP_EVERY_MS) return [];
     const expiry = now - settings.MESH_RETENTION;
-    const due = (endTime(store, 0) ?? now) < expiry || hasPastSightings(store, now);
+    const due = (endTime(store, 0) ?? now) < expiry || store.sightings.hasPast(now);
     // A long pause is made up for in portions, a tick apart, so that no sweep stalls the gateways.
     const portion = due ? (endTime(store, AT_ONCE) ?? now) + 1 : now;
     if (portion >= expiry) this.sweptAt = now;

@@ -42,8 +42,7 @@ function* linesOf(store: Store, now: number): Generator<Line> {
   )) {
     yield { kind, key, value: JSON.parse(doc) };
   }
-  for (const { key, ...sighting } of sql.all<Sighting & { key: string }>("SELECT * FROM sightings"))
-    yield { key, sighting };
+  for (const [key, sighting] of store.sightings.all()) yield { key, sighting };
 
   const wanted = `SELECT root FROM tasks INDEXED BY tasks_open WHERE phase != 'ended'
     UNION SELECT root FROM tasks WHERE owes_webhook

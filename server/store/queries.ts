@@ -48,10 +48,6 @@ export function endTime(store: Store, skip: number): number | undefined {
   return store.current().get<{ at: number }>(query, skip)?.at;
 }
 
-export function hasPastSightings(store: Store, now: number): boolean {
-  return store.current().get("SELECT 1 FROM sightings WHERE until <= ? LIMIT 1", now) !== undefined;
-}
-
 /** The root, then its descendants, oldest first. */
 export function treeOf(store: Store, root: Task): Task[] {
   const query = "SELECT doc FROM tasks WHERE NOT is_root AND root = ? ORDER BY created_at, id";

@@ -15,22 +15,33 @@ export class Sql {
     return (this.prepared(sql).get(...values) as Row | null) ?? undefined;
   }
 
+  /** For more rows than should be in memory at once. */
+  each<Row>(sql: string, ...values: SQLQueryBindings[]): Iterable<Row> {
+    return this.prepared(sql).iterate(...values) as Iterable<Row>;
+  }
+
   /** The `doc` column of each row, parsed. */
   docs<Doc>(sql: string, ...values: SQLQueryBindings[]): Doc[] {
     return this.all<{ doc: string }>(sql, ...values).map(({ doc }) => JSON.parse(doc));
   }
 
-  run(sql: string, ...values: SQLQueryBindings[]): void {
+  /** Says whether it changed anything. */
+  run(sql: string, ...values: SQLQueryBindings[]): boolean {
     if (!this.db.inTransaction) this.prepared("BEGIN").run();
-    this.prepared(sql).run(...values);
+    return this.prepared(sql).run(...values).changes > 0;
   }
 
   commit(): void {
     if (this.db.inTransaction) this.prepared("COMMIT").run();
   }
 
-  close(): void {
+  /** Lets go of the database, which stays locked for as long as a statement of it lives. */
+  release(): void {
     for (const statement of this.statements.values()) statement.finalize();
+  }
+
+  close(): void {
+    this.release();
     this.db.close();
   }
 

@@ -14,15 +14,17 @@ import {
   wakeTime,
 } from "../fold/state.ts";
 import { Lists } from "./lists.ts";
+import { Sightings } from "./sightings.ts";
 import { Sql } from "./sql.ts";
 
 const CACHED_TASKS = 20_000;
 /** Updates: "submitted" and "working". */
 const JUST_BEGUN = 2;
 
-const SAVE_TASK = `INSERT INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
-  state = excluded.state, phase = excluded.phase, run = excluded.run, updated_at = excluded.updated_at,
-  wake_at = excluded.wake_at, owes_webhook = excluded.owes_webhook, doc = excluded.doc`;
+// With OR IGNORE they cannot abort midway, which spares SQLite a copy of every page that they touch.
+const INSERT_TASK = "INSERT OR IGNORE INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+const UPDATE_TASK = `UPDATE OR IGNORE tasks SET (state, phase, run, updated_at, wake_at, owes_webhook, doc)
+  = (?, ?, ?, ?, ?, ?, ?) WHERE id = ?`;
 
 /** The last record that the store reflects. Its id tells whether the log at that offset is still the same log. */
 export interface Position {
@@ -42,6 +44,7 @@ export interface Folded {
 export class Store implements State {
   /** Outlives the process and every rebuild, so that a restarted leader knows its predecessor is gone. */
   readonly id: string;
+  readonly sightings: Sightings;
   position: Position | undefined;
 
   private readonly sql: Sql;
@@ -49,6 +52,7 @@ export class Store implements State {
   private readonly journals: Lists<Entry>;
   private readonly cache = new Map<string, Task>();
   private readonly unwritten = new Set<Task>();
+  private readonly justEnded: Task[] = [];
   private readonly indexedAs = new WeakMap<Task, unknown[]>();
   private readonly smallRegistry = new Map<string, unknown>();
   private committed: Position | undefined;
@@ -58,6 +62,7 @@ export class Store implements State {
     this.sql = new Sql(db);
     this.updateLists = new Lists(this.sql, "updates");
     this.journals = new Lists(this.sql, "journal");
+    this.sightings = new Sightings(this.sql);
     this.sql.run("INSERT OR IGNORE INTO meta VALUES ('id', ?)", JSON.stringify(idIfNew));
     this.sql.commit();
     this.id = this.meta<string>("id") ?? idIfNew;
@@ -71,8 +76,20 @@ export class Store implements State {
     try {
       return { effects: fold(this, record), updates: folding.updates };
     } finally {
-      for (const task of folding.touched) this.unwritten.add(task);
+      for (const task of folding.touched) {
+        this.unwritten.add(task);
+        if (task.phase === "ended") this.justEnded.push(task);
+      }
       this.folding = undefined;
+    }
+  }
+
+  /** Writes and lets go of the tasks that have ended. That is cheapest while the processor's cache still holds them. */
+  putAwayEnded(): void {
+    for (const task of this.justEnded.splice(0)) {
+      if (!this.unwritten.delete(task)) continue;
+      this.save(task);
+      this.cache.delete(task.id);
     }
   }
 
@@ -81,6 +98,7 @@ export class Store implements State {
     for (const task of this.folding?.touched ?? []) this.unwritten.add(task);
     for (const task of this.unwritten) this.save(task);
     this.unwritten.clear();
+    this.justEnded.length = 0;
     return this.sql;
   }
 
@@ -100,6 +118,7 @@ export class Store implements State {
   /** Saves the state together with its position. */
   commit(): void {
     if (this.position === this.committed) return;
+    this.sightings.write();
     this.current().run("REPLACE INTO meta VALUES ('position', ?)", JSON.stringify(this.position ?? null));
     this.sql.commit();
     this.committed = this.position;
@@ -109,9 +128,10 @@ export class Store implements State {
   }
 
   clear(): void {
-    for (const table of ["tasks", "tallies", "updates", "journal", "registry", "sightings"]) {
+    for (const table of ["tasks", "tallies", "updates", "journal", "registry"]) {
       this.current().run(`DELETE FROM ${table}`);
     }
+    this.sightings.clear();
     this.cache.clear();
     this.smallRegistry.clear();
     this.position = undefined;
@@ -192,11 +212,11 @@ export class Store implements State {
   }
 
   sighting(key: string): Sighting | undefined {
-    return this.sql.get("SELECT task, seq, until FROM sightings WHERE key = ?", key);
+    return this.sightings.get(key);
   }
 
-  addSighting(key: string, { task, seq, until }: Sighting): void {
-    this.sql.run("REPLACE INTO sightings VALUES (?, ?, ?, ?)", key, task, seq, until);
+  addSighting(key: string, sighting: Sighting): void {
+    this.sightings.add(key, sighting);
   }
 
   sweep(endedBefore: number, now: number): void {
@@ -215,7 +235,7 @@ export class Store implements State {
       if (cached) this.folding?.touched.delete(cached);
       this.cache.delete(id);
     }
-    this.sql.run("DELETE FROM sightings WHERE until <= ?", now);
+    this.sightings.sweep(now);
   }
 
   private save(task: Task): void {
@@ -224,12 +244,14 @@ export class Store implements State {
     const { id, root, agent, caller, contextId, createdAt, state, phase, run, updatedAt } = task;
     const fixed = [id, root, id === root, agent, caller, contextId, task.urgent ?? false, createdAt];
     const indexed = [state, phase, run, updatedAt, wakeTime(task) ?? null, owesWebhook(task)];
+    const before = this.indexedAs.get(task);
+    const doc = JSON.stringify(task);
     // A streaming task changes nothing that is indexed, and SQLite would rewrite its index entries all the same.
-    if (this.indexedAs.get(task)?.every((value, column) => value === indexed[column])) {
-      this.sql.run("UPDATE tasks SET doc = ? WHERE id = ?", JSON.stringify(task), id);
-      return;
+    if (before?.every((value, column) => value === indexed[column])) {
+      this.sql.run("UPDATE OR IGNORE tasks SET doc = ? WHERE id = ?", doc, id);
+    } else if (before || !this.sql.run(INSERT_TASK, ...fixed, ...indexed, doc)) {
+      this.sql.run(UPDATE_TASK, ...indexed, doc, id);
     }
-    this.sql.run(SAVE_TASK, ...fixed, ...indexed, JSON.stringify(task));
     if (phase !== "ended") this.indexedAs.set(task, indexed);
     else this.indexedAs.delete(task);
   }

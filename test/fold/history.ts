@@ -24,7 +24,7 @@ export function dump(store: Store, wanted = (_: Task) => true) {
   const state = {
     tasks: tasks.map((task) => ({ task, updates: store.updates(task), journal: store.journal(task) })),
     registry: store.current().all("SELECT * FROM registry ORDER BY kind, key"),
-    sightings: store.current().all("SELECT * FROM sightings ORDER BY key"),
+    sightings: Object.fromEntries(store.sightings.all()),
   };
   return JSON.parse(JSON.stringify(state));
 }

@@ -44,6 +44,7 @@ function foldAll(store: Store, records: string[]): void {
     const decoded = decodeRecord(text);
     if (decoded.kind !== "record") throw new Error(`Record ${offset} is ${decoded.kind}.`);
     store.apply(decoded.record);
+    store.putAwayEnded();
     store.position = { offset, id: decoded.record.id };
     if (performance.now() - committedAt < LONGEST_PULSE_MS) continue;
     store.commit();
