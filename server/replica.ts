@@ -1,6 +1,7 @@
 import { BrokerUnavailable, type Unsubscribe } from "../shared/broker/broker.ts";
 import type { LogRecord, MeshEvent } from "../shared/events.ts";
 import { EventTooLarge, LogWriter, type Receipt } from "../shared/log-writer.ts";
+import { Roster } from "../shared/roster.ts";
 import type { Foundation } from "./context.ts";
 import { LogReader } from "./log-reader.ts";
 import { Refusal, unavailable } from "./refusal.ts";
@@ -19,7 +20,7 @@ export class Replica {
 
   private closed = false;
   private readonly awaited = new Map<string, { folded: Promise<void>; resolve(): void }>();
-  private readonly watchers = new Map<string, Set<() => void>>();
+  private readonly watchers = new Roster<Set<() => void>>();
   private readonly foldListeners = new Set<FoldListener>();
 
   /** `onChange` is called when the replica catches up or starts to rebuild. */

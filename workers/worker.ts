@@ -6,6 +6,7 @@ import { LogWriter } from "../shared/log-writer.ts";
 import { describeError, type Logger } from "../shared/logger.ts";
 import { fetchFile } from "../shared/outbound.ts";
 import type { AgentListing } from "../shared/profile.ts";
+import { Roster } from "../shared/roster.ts";
 import type { Settings } from "../shared/settings.ts";
 import { type Signal, type SignalOf, Signals } from "../shared/signals.ts";
 import type { Agent } from "./agent.ts";
@@ -41,7 +42,7 @@ export class Worker implements LeaseHolder, RunHost {
   private readonly signals: Signals;
   private readonly intake: Intake;
   private readonly subscriptions: Unsubscribe[];
-  private readonly active = new Map<string, { lease: Lease; ticket: Ticket; run?: Run; span?: Span }>();
+  private readonly active = new Roster<{ lease: Lease; ticket: Ticket; run?: Run; span?: Span }>();
   private readonly withdrawn = new Map<string, number>();
   private readonly onAnnounced: () => void;
   private onIdle: (() => void) | undefined;
@@ -169,7 +170,7 @@ export class Worker implements LeaseHolder, RunHost {
   private beat(): void {
     this.beatDue = false;
     const profiles = this.stopping ? [] : this.served.map((agent) => agent.profile);
-    const begun = [...this.active.values()].filter(({ lease }) => lease.begun);
+    const begun = this.active.values().filter(({ lease }) => lease.begun);
     this.signals.send("gateways", {
       kind: "heartbeat",
       worker: this.instance,

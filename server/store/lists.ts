@@ -1,3 +1,4 @@
+import { Roster } from "../../shared/roster.ts";
 import type { Sql } from "./sql.ts";
 
 /** Reading one item parses its whole row. */
@@ -5,7 +6,7 @@ const ITEMS_IN_A_ROW = 64;
 
 /** A list for each task that only grows, numbered from 1. Its newest items wait in memory, to be written together. */
 export class Lists<Item> {
-  private readonly unwritten = new Map<string, { after: number; items: Item[] }>();
+  private readonly unwritten = new Roster<{ after: number; items: Item[] }>();
   private readonly insert: string;
   private readonly select: string;
 

@@ -1,6 +1,7 @@
 import type { Database } from "bun:sqlite";
 import type { LogRecord } from "../../shared/events.ts";
 import type { Entry } from "../../shared/jobs.ts";
+import { Roster } from "../../shared/roster.ts";
 import { fold } from "../fold/fold.ts";
 import {
   type Effect,
@@ -50,8 +51,8 @@ export class Store implements State {
   private readonly sql: Sql;
   private readonly updateLists: Lists<Update>;
   private readonly journals: Lists<Entry>;
-  private readonly cache = new Map<string, Task>();
-  private readonly unwritten = new Set<Task>();
+  private readonly cache = new Roster<Task>();
+  private readonly unwritten = new Roster<Task>();
   private readonly justEnded: Task[] = [];
   private readonly indexedAs = new WeakMap<Task, unknown[]>();
   private readonly smallRegistry = new Map<string, unknown>();
@@ -77,7 +78,7 @@ export class Store implements State {
       return { effects: fold(this, record), updates: folding.updates };
     } finally {
       for (const task of folding.touched) {
-        this.unwritten.add(task);
+        this.unwritten.set(task.id, task);
         if (task.phase === "ended") this.justEnded.push(task);
       }
       this.folding = undefined;
@@ -87,7 +88,7 @@ export class Store implements State {
   /** Writes and lets go of the tasks that have ended. That is cheapest while the processor's cache still holds them. */
   putAwayEnded(): void {
     for (const task of this.justEnded.splice(0)) {
-      if (!this.unwritten.delete(task)) continue;
+      if (!this.unwritten.delete(task.id)) continue;
       this.save(task);
       this.cache.delete(task.id);
     }
@@ -95,8 +96,8 @@ export class Store implements State {
 
   /** The database, with every change so far in it. */
   current(): Sql {
-    for (const task of this.folding?.touched ?? []) this.unwritten.add(task);
-    for (const task of this.unwritten) this.save(task);
+    for (const task of this.folding?.touched ?? []) this.unwritten.set(task.id, task);
+    for (const task of this.unwritten.values()) this.save(task);
     this.unwritten.clear();
     this.justEnded.length = 0;
     return this.sql;
@@ -107,10 +108,10 @@ export class Store implements State {
    * Called at each tick, it spreads the writing so that no commit stalls the streams.
    */
   nearlyCurrent(): Sql {
-    for (const task of this.unwritten) {
+    for (const task of this.unwritten.values()) {
       if (task.seq <= JUST_BEGUN && task.phase !== "ended" && wakeTime(task) === undefined) continue;
       this.save(task);
-      this.unwritten.delete(task);
+      this.unwritten.delete(task.id);
     }
     return this.sql;
   }
@@ -122,8 +123,8 @@ export class Store implements State {
     this.current().run("REPLACE INTO meta VALUES ('position', ?)", JSON.stringify(this.position ?? null));
     this.sql.commit();
     this.committed = this.position;
-    for (const [id, task] of this.cache) {
-      if (task.phase === "ended" || this.cache.size > CACHED_TASKS) this.cache.delete(id);
+    for (const task of this.cache.values()) {
+      if (task.phase === "ended" || this.cache.size > CACHED_TASKS) this.cache.delete(task.id);
     }
   }
 
@@ -151,7 +152,8 @@ export class Store implements State {
 
   addTask(task: Task): void {
     this.cache.set(task.id, task);
-    (this.folding?.touched ?? this.unwritten).add(task);
+    if (this.folding) this.folding.touched.add(task);
+    else this.unwritten.set(task.id, task);
   }
 
   addUpdate(task: Task, update: Update): void {
