@@ -8,6 +8,8 @@ import { Refusal, unavailable } from "./refusal.ts";
 import type { Folded } from "./store/store.ts";
 
 const FOLD_TIMEOUT_MS = 10_000;
+/** Tasks that enter the log together also share a bundle and a worker's record, and the broker charges by the message. */
+const GATHER_MS = 1;
 
 export type FoldListener = (folded: Folded, record: LogRecord, offset: number) => void;
 
@@ -28,7 +30,7 @@ export class Replica {
     private readonly base: Foundation,
     onChange: () => void,
   ) {
-    this.writer = new LogWriter(base.broker, base.clock, "reject");
+    this.writer = new LogWriter(base.broker, base.clock, "reject", GATHER_MS);
     const setLive = (live: boolean): void => {
       this.live = live;
       if (!live) this.wakeAll();

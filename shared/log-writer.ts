@@ -4,6 +4,8 @@ import { encodeRecord, type MeshEvent } from "./events.ts";
 
 const BATCH_BYTES = 1024 * 1024;
 const RESEND_MS = 200;
+/** A record of this many events tells of a crowd of callers, and that more of them are about to come. */
+const CROWD = 5;
 
 export class EventTooLarge extends Error {
   override readonly name = "EventTooLarge";
@@ -35,13 +37,18 @@ export class LogWriter {
   private readonly queue: Batch[] = [];
   private count = 0;
   private draining = false;
+  private crowded = false;
   private latest: Receipt | undefined;
 
-  /** A gateway reports a failure to its caller; a worker has nobody to tell, and resends. */
+  /**
+   * A gateway reports a failure to its caller; a worker has nobody to tell, and resends.
+   * In a crowd, each record waits `gatherMs` for more events.
+   */
   constructor(
     private readonly broker: Broker,
     private readonly clock: Clock,
     private onFailure: "reject" | "resend",
+    private readonly gatherMs = 0,
   ) {
     this.name = clock.id().slice(-12);
   }
@@ -88,7 +95,10 @@ export class LogWriter {
   }
 
   private async drain(): Promise<void> {
-    for (let batch = this.queue.shift(); batch; batch = this.queue.shift()) {
+    for (let batch = this.queue[0]; batch; batch = this.queue[0]) {
+      if (this.crowded && this.queue.length === 1) await delay(this.clock, this.gatherMs);
+      this.queue.shift();
+      this.crowded = this.gatherMs > 0 && batch.events.length >= CROWD;
       await this.send(encodeRecord(batch.id, this.clock.now(), batch.events.splice(0))).then(batch.confirm, batch.fail);
     }
     this.draining = false;

@@ -13,6 +13,12 @@ export interface Lifeline {
   watch(work: Promise<unknown>): Promise<void>;
 }
 
+/** What is used of amqplib beyond its API. Its version is pinned for that reason. */
+interface Internals {
+  stream: Socket;
+  muxer: { _scheduleRead(): void; _readIncoming(): void };
+}
+
 /** Opens a connection that is cut, without a goodbye that a frozen broker would not answer, when the session ends. */
 export async function dial(url: string, name: string, livenessMs: number, life: Lifeline): Promise<ChannelModel> {
   const target = new URL(url);
@@ -28,11 +34,12 @@ export async function dial(url: string, name: string, livenessMs: number, life: 
   connection.on("error", life.fail);
   connection.on("close", (error) => error && life.fail(error));
 
-  const socket = (connection.connection as unknown as { stream: Socket }).stream;
+  const { stream: socket, muxer } = connection.connection as unknown as Internals;
   const cut = (): void => void socket.destroy(new Error("the session ended"));
   if (life.signal.aborted) cut();
   else life.signal.addEventListener("abort", cut);
   gatherWrites(socket);
+  sendPromptly(muxer);
   return connection;
 }
 
@@ -47,6 +54,12 @@ function gatherWrites(socket: Socket): void {
     }
     return write(chunk);
   };
+}
+
+/** amqplib would first handle all other input that is ready, while the broker could be working already. */
+function sendPromptly(muxer: Internals["muxer"]): void {
+  const send = (): void => muxer._readIncoming();
+  muxer._scheduleRead = () => process.nextTick(send);
 }
 
 /** Ties a channel to its session: the broker closing it, as after an ack timeout, is a break. */

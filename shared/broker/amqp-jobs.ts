@@ -6,6 +6,8 @@ import { notify } from "./common.ts";
 
 /** The protocol's prefetch is a 16-bit number. */
 const MOST_PREFETCH = 65_535;
+/** A quorum queue syncs each ack to disk, ahead of the next job. So acks gather, while no consumer needs the room. */
+const GATHER_ACKS_MS = 50;
 
 export interface JobSubscription {
   readonly queue: string;
@@ -16,6 +18,8 @@ export interface JobSubscription {
 interface Consumer {
   stopped: boolean;
   tag?: string;
+  /** How many more jobs it can be sent before half its prefetch is used, as the broker sees it. */
+  slack: number;
   /** Arrived between the stop and the broker's answer to it. */
   readonly latecomers: ConsumeMessage[];
 }
@@ -28,7 +32,9 @@ export class JobConsumers {
   readonly #consumers = new Map<JobSubscription, Consumer>();
   /** In the order of delivery, which is the order of their tags. */
   readonly #unsettled = new Set<ConsumeMessage>();
-  readonly #acks: ConsumeMessage[] = [];
+  readonly #acks: { message: ConsumeMessage; consumer: Consumer }[] = [];
+  #ackTimer: Timer | undefined;
+  #acksDue = false;
   /** Starts and stops take turns, since a prefetch applies to whichever consumer starts next. */
   #turn: Promise<void> = Promise.resolve();
   #closing = false;
@@ -40,7 +46,7 @@ export class JobConsumers {
   }
 
   start(subscription: JobSubscription): void {
-    const consumer: Consumer = { stopped: false, latecomers: [] };
+    const consumer: Consumer = { stopped: false, slack: Math.floor(subscription.prefetch / 2), latecomers: [] };
     const name = this.#topology.nameOf(subscription.queue);
     this.#consumers.set(subscription, consumer);
     this.#inTurn(async () => {
@@ -63,7 +69,7 @@ export class JobConsumers {
     this.#inTurn(async () => {
       if (consumer.tag === undefined) return;
       await this.#channel.cancel(consumer.tag);
-      for (const message of consumer.latecomers) this.#requeue(message);
+      for (const message of consumer.latecomers) this.#requeue(message, consumer);
     });
   }
 
@@ -85,6 +91,8 @@ export class JobConsumers {
   #receive(message: ConsumeMessage, consumer: Consumer, { onJob }: JobSubscription): void {
     if (this.#life.signal.aborted) return;
     this.#unsettled.add(message);
+    consumer.slack--;
+    if (this.#acks.length > 0) this.#scheduleAcks(consumer);
     if (consumer.stopped || this.#closing) {
       consumer.latecomers.push(message);
       return;
@@ -92,27 +100,43 @@ export class JobConsumers {
     notify(onJob, {
       body: message.content.toString(),
       redelivered: message.fields.redelivered,
-      ack: () => this.#ack(message),
-      requeue: () => this.#requeue(message),
+      ack: () => this.#ack(message, consumer),
+      requeue: () => this.#requeue(message, consumer),
     });
   }
 
-  #ack(message: ConsumeMessage): void {
+  #ack(message: ConsumeMessage, consumer: Consumer): void {
     if (!this.#unsettled.delete(message)) return;
-    if (this.#acks.push(message) === 1) process.nextTick(() => this.#sendAcks());
+    this.#acks.push({ message, consumer });
+    this.#scheduleAcks(consumer);
   }
 
-  #requeue(message: ConsumeMessage): void {
-    if (this.#unsettled.delete(message)) this.#send(() => this.#channel.nack(message, false, true));
+  #requeue(message: ConsumeMessage, consumer: Consumer): void {
+    if (!this.#unsettled.delete(message)) return;
+    consumer.slack++;
+    this.#send(() => this.#channel.nack(message, false, true));
+  }
+
+  #scheduleAcks({ slack }: Consumer): void {
+    if (slack > 0) {
+      this.#ackTimer ??= setTimeout(() => this.#sendAcks(), GATHER_ACKS_MS);
+    } else if (!this.#acksDue) {
+      this.#acksDue = true;
+      process.nextTick(() => this.#sendAcks());
+    }
   }
 
   /** One frame acks all that came before the oldest job still in hand. Later ones need a frame each. */
   #sendAcks(): void {
+    clearTimeout(this.#ackTimer);
+    this.#ackTimer = undefined;
+    this.#acksDue = false;
     const [oldestInHand] = this.#unsettled;
     const edge = oldestInHand?.fields.deliveryTag ?? Number.POSITIVE_INFINITY;
     let upTo: ConsumeMessage | undefined;
     this.#send(() => {
-      for (const message of this.#acks.splice(0)) {
+      for (const { message, consumer } of this.#acks.splice(0)) {
+        consumer.slack++;
         const tag = message.fields.deliveryTag;
         if (tag > edge) this.#channel.ack(message);
         else if (!upTo || tag > upTo.fields.deliveryTag) upTo = message;
