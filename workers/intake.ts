@@ -17,6 +17,12 @@ export interface Ticket {
   readonly at: number;
 }
 
+interface IntakeListener {
+  begin(ticket: Ticket): void;
+  /** It now wants an agent's jobs in bundles. */
+  onBusy(): void;
+}
+
 interface Lane {
   readonly agent: Agent;
   readonly pace: Pace;
@@ -41,10 +47,10 @@ export class Intake {
   constructor(
     agents: Agent[],
     private readonly host: { broker: Broker; clock: Clock; logger: Logger; settings: Settings },
-    private readonly begin: (ticket: Ticket) => void,
+    private readonly listener: IntakeListener,
   ) {
     this.lanes = agents.map((agent) => {
-      const pace = new Pace(host.settings.MESH_CONCURRENCY, host.clock.now());
+      const pace = new Pace(host.settings.MESH_CONCURRENCY);
       return { agent, pace, active: 0, waiting: [], loners: [], consumers: [] };
     });
   }
@@ -63,7 +69,7 @@ export class Intake {
   free(ticket: Ticket, heldMs: number): void {
     const lane = this.lanes.find(({ agent }) => agent === ticket.agent);
     if (lane) lane.active--;
-    lane?.pace.onRunOver(heldMs);
+    if (lane?.pace.onRunOver(heldMs)) this.listener.onBusy();
     if (this.alone === ticket) this.alone = undefined;
     this.pump();
   }
@@ -75,7 +81,7 @@ export class Intake {
     const isStale = (ticket: Ticket): boolean =>
       now - ticket.at >= (ticket === kept ? 2 * this.host.settings.MESH_LEASE : GIVE_BACK_MS);
     for (const lane of this.lanes) {
-      lane.pace.review(now);
+      lane.pace.review();
       if (lane.waiting.some(isStale) || lane.loners.some(isStale)) {
         this.giveBack(lane, kept && !isStale(kept) ? kept : undefined);
       }
@@ -143,7 +149,7 @@ export class Intake {
     const ticket = line.shift();
     if (!ticket) return;
     lane.active++;
-    this.begin(ticket);
+    this.listener.begin(ticket);
   }
 
   private nextAlone(): Ticket | undefined {

@@ -1,5 +1,5 @@
-/** Below this rate a message for each job costs the broker little, and shares the work best. */
-const BUSY_RUNS_A_SECOND = 100;
+/** With fewer between two heartbeats, a message for each job costs the broker little, and shares the work best. */
+const BUSY_RUNS = 100;
 /** A bundle holds what one slot gets through in this time, so a worker with a bundle for each slot hoards no more. */
 const BUNDLE_MS = 250;
 const LARGEST_BUNDLE = 64;
@@ -12,23 +12,26 @@ export class Pace {
   private runs = 0;
   private runMs = 0;
 
-  constructor(
-    private readonly slots: number,
-    private since: number,
-  ) {}
+  constructor(private readonly slots: number) {}
 
-  onRunOver(ms: number): void {
+  /** True when bundles have just become worth asking for, so that a burst need not wait for the next heartbeat. */
+  onRunOver(ms: number): boolean {
     this.runs++;
     this.runMs += ms;
+    if (this.runs !== BUSY_RUNS || this.bundleSize > 1) return false;
+    this.bundleSize = this.fittingSize();
+    return this.bundleSize > 1;
   }
 
   /** Judges by the runs that have ended since the last call. */
-  review(now: number): void {
-    const busy = this.runs > 0 && this.runs * 1000 >= BUSY_RUNS_A_SECOND * (now - this.since);
-    const fitting = Math.floor((BUNDLE_MS * this.runs) / Math.max(1, this.runMs));
-    this.bundleSize = busy ? Math.max(1, Math.min(fitting, this.slots, LARGEST_BUNDLE)) : 1;
+  review(): void {
+    this.bundleSize = this.runs >= BUSY_RUNS ? this.fittingSize() : 1;
     this.runs = 0;
     this.runMs = 0;
-    this.since = now;
+  }
+
+  private fittingSize(): number {
+    const inTime = Math.floor((BUNDLE_MS * this.runs) / Math.max(1, this.runMs));
+    return Math.max(1, Math.min(inTime, this.slots, LARGEST_BUNDLE));
   }
 }

@@ -77,7 +77,7 @@ export class Worker implements LeaseHolder, RunHost {
         () => this.tick(),
       ),
     ];
-    this.intake = new Intake(served, parts, (ticket) => this.take(ticket));
+    this.intake = new Intake(served, parts, { begin: (ticket) => this.take(ticket), onBusy: () => this.beatSoon() });
     // A card can hold a concurrency limit, which the log must know before the first claim.
     void this.announced.then(() => this.intake.open());
   }
