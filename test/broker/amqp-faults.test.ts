@@ -1,4 +1,4 @@
-import { afterEach, beforeEach, expect, setDefaultTimeout, test } from "bun:test";
+import { afterEach, beforeEach, expect, setDefaultTimeout, spyOn, test } from "bun:test";
 import { type Channel, connect } from "amqplib";
 import { freePort } from "../../scripts/local-broker/ports.ts";
 import { AmqpBroker } from "../../shared/broker/amqp.ts";
@@ -68,6 +68,22 @@ describeAmqp("AMQP faults", () => {
     expect([seen, log.records, log.breaks]).toEqual([["up"], ["record"], 0]);
     expect(lines.filter((line) => line === lines[0])).toHaveLength(1);
     expect(lines.join()).not.toContain(password);
+  });
+
+  test("acks that no consumer waits for go out in one frame, with no further traffic to carry them", async () => {
+    const { broker } = open();
+    await whenUp(broker);
+    const { jobs } = taking(broker, "work.a", 100);
+    await Promise.all(["one", "two", "three"].map((job) => broker.enqueue("work.a", job)));
+    await until(() => jobs.length === 3);
+    let channels: Channel | undefined;
+    await asOperator(async (channel) => (channels = Object.getPrototypeOf(channel)));
+    using ack = spyOn(channels!, "ack");
+
+    for (const job of jobs) job.ack();
+
+    await until(() => ack.mock.calls.length > 0);
+    expect(ack.mock.calls.map(([message, allUpTo]) => [String(message.content), allUpTo])).toEqual([["three", true]]);
   });
 
   test("a cut link is a break, after which all but the log's reader is restored", async () => {

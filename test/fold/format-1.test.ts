@@ -1,3 +1,4 @@
+import { Database } from "bun:sqlite";
 import { expect, setDefaultTimeout, test } from "bun:test";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -131,6 +132,23 @@ test("the gateway's database opens, with no need of the log", () => {
   expect(store.id).toBe("recorded-gateway");
   expectRecordedState(store);
   store.close();
+});
+
+test("its dedupe keys and counts come through the migration, and it then has the schema of a new one", () => {
+  using folder = unpack("mesh.gateway-1.sqlite");
+  const original = new Database(join(folder.path, "mesh.gateway-1.sqlite"));
+  const keys = original.query<any, []>("SELECT * FROM sightings").all();
+  original.close();
+  expect(keys.length).toBeGreaterThan(5);
+
+  const schemaOf = (store: Store) => store.current().all("SELECT name, sql FROM sqlite_schema ORDER BY name");
+  for (const _opening of ["migrates", "finds it migrated"]) {
+    const store = new Store(openGatewayDatabase(folder.path, "mesh"), "another");
+    expect(keys.map(({ key }) => ({ key, ...store.sighting(key) }))).toEqual(keys);
+    expect(store.count("general", ["ended"])).toBe(FINISHED.length);
+    expect(schemaOf(store)).toEqual(schemaOf(newStore()));
+    store.close();
+  }
 });
 
 test.each([

@@ -2,7 +2,9 @@ import { expect, setDefaultTimeout, test } from "bun:test";
 import * as fc from "fast-check";
 import { formatDuration, parseDuration } from "../../shared/duration.ts";
 import { decodeRecord, encodeRecord, FORMAT, parseJson } from "../../shared/events.ts";
-import { job } from "../../shared/jobs.ts";
+import { encodeBundle, job } from "../../shared/jobs.ts";
+import { silentLogger } from "../../shared/logger.ts";
+import { unpack } from "../../workers/unpack.ts";
 
 setDefaultTimeout(90_000);
 
@@ -97,6 +99,38 @@ test("a job comes through its queue as it was sent", async () => {
     }),
     RUNS,
   );
+});
+
+/** What a worker makes of a message on its queue. */
+function unpacked(body: string) {
+  const settled: string[] = [];
+  const delivery = { body, redelivered: false, ack: () => settled.push("ack"), requeue: () => settled.push("requeue") };
+  const host: any = { logger: silentLogger, clock: { after: (_ms: number, run: () => void) => run() } };
+  return { taken: unpack("agent", delivery, host), settled };
+}
+
+test("a bundle gives its jobs as they were sent, and is acked once, after the last of them", async () => {
+  await fc.assert(
+    fc.asyncProperty(fc.array(jobs, { minLength: 1 }), async (sent) => {
+      const { taken, settled } = unpacked(encodeBundle(sent.map((each) => JSON.stringify(each))));
+      expect(taken.map(([each]) => each)).toEqual(viaJson(sent));
+      for (const [, handle] of taken) {
+        expect(settled).toEqual([]);
+        handle.ack();
+        handle.ack();
+      }
+      expect(settled).toEqual(["ack"]);
+    }),
+    RUNS,
+  );
+});
+
+test.each([
+  ['{"v":2,"jobs":[]}', "ack"],
+  ['{"v":2,"jobs":[{"v":1,"id":"cut sho', "ack"],
+  ['{"v":3,"parcels":[]}', "requeue"],
+])("the message %s gives no job, and is settled by %s", (body, outcome) => {
+  expect(unpacked(body)).toEqual({ taken: [], settled: [outcome] });
 });
 
 test("a job that lacks a field, or is cut short, is refused", async () => {

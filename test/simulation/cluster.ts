@@ -101,6 +101,8 @@ export class Cluster {
       agent({ name: "limited", description: "Runs a few at once.", concurrency: LIMIT }, run),
     ];
     member.worker = new Worker(agents, this.partsOf(member.process, member.broker));
+    const bundles = [{ agent: "general", size: this.plan.bundleSize }];
+    Object.defineProperty(Reflect.get(member.worker, "intake"), "bundles", { value: bundles });
   }
 
   private join(role: string, restart: () => void): Member {

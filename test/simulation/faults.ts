@@ -29,7 +29,7 @@ const brokerFaults: Record<string, Fault> = {
 /** Words in a record or a job that a fault can lie in wait for. */
 const CUES = [
   ...["task.submitted", "task.messaged", "task.canceled", "task.woke", "task.queued", "schedule.ticked"],
-  ...["term.claimed", "checkpoint.opened", "checkpoint.written", "run.claimed", "run.lost", "journal"],
+  ...["term.claimed", "checkpoint.opened", "checkpoint.written", "run.claimed", "run.lost", "journal", "jobs"],
   ...["output", "step", "retry", "call", "ask", "sleep", "detached", "suspended", "released", "finished"],
 ];
 

@@ -69,6 +69,8 @@ export class Hub {
   }
 
   enqueue(queue: string, body: string): void {
+    if (body.includes('"jobs"')) this.world.note("bundle");
+    if (body.includes('"redelivered"')) this.world.note("bundle scattered");
     this.world.note("job", `${queue} ${body.slice(0, 100)}`);
     this.ready(queue).push({ body, redelivered: false });
     this.handOut(queue);

@@ -18,6 +18,8 @@ export function drawPlan(world: World) {
     workers: world.between(1, 3),
     concurrency: world.pick([1, 1, 2, 16]),
     skewMs: world.pick([0, 20, 200]),
+    /** Requests come in bursts, and workers ask for bundles of this size however slow their runs are. */
+    bundleSize: world.pick([1, 1, 3, 8]),
     requests: world.between(6, 14),
     faults: calm ? 0 : world.between(4, 24) * (long ? 2 : 1),
   };

@@ -9,7 +9,15 @@ setDefaultTimeout(90_000);
 
 // Each of these is too rare to leave to chance. The referee judges them as it does any seed.
 
-const SMALL = { calm: false, gateways: 1, workers: 1, concurrency: 16, leaseMs: 2000, retentionMs: 3_600_000 };
+const SMALL = {
+  calm: false,
+  bundleSize: 1,
+  gateways: 1,
+  workers: 1,
+  concurrency: 16,
+  leaseMs: 2000,
+  retentionMs: 3_600_000,
+};
 
 async function play(plan: Partial<Plan>, scene: (stage: Stage) => Promise<unknown>, seeds = 3) {
   for (let seed = 1; seed <= seeds; seed++) {

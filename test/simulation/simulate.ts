@@ -64,7 +64,9 @@ async function storm({ world, plan, cluster, referee, callers }: Stage): Promise
   world.after(plan.stormMs, () => {
     world.stormy = false;
   });
-  const moments = Array.from({ length: plan.requests }, () => world.between(0, plan.stormMs - 3000));
+  const draw = (length: number) => Array.from({ length }, () => world.between(0, plan.stormMs - 3000));
+  const bursts = draw(2);
+  const moments = draw(plan.requests).map((moment) => (plan.bundleSize > 1 ? world.pick(bursts) : moment));
   const scheduled = world.chance(0.4);
   // Faults gather where there is work: just after requests, and around cron ticks.
   const busy = scheduled ? [...moments, 9500, ...(plan.long ? [69_500] : [])] : moments;
