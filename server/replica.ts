@@ -148,7 +148,7 @@ export class Replica {
     const folded = store.apply(record);
     store.position = { offset, id: record.id };
     this.awaited.get(record.id)?.resolve();
-    // By then the replies have gone out.
+    // After the replies that this record sets off.
     clock.soon(() => store.putAwayEnded());
     if (!this.live) return;
     for (const listener of this.foldListeners) listener(folded, record, offset);

@@ -43,18 +43,16 @@ export const job = z.object({
   at: z.number(),
   /** To be run with nothing else in its process. */
   alone: z.boolean().optional(),
-  /** It stands in for a job that came back in a bundle. */
-  redelivered: z.boolean().optional(),
   /** Without it, the worker gets the brief by claiming the run. */
   brief: brief.optional(),
 });
 export type Job = z.infer<typeof job>;
 
-/** A lone job keeps format 1, which every worker reads. Only workers that ask for bundles are sent this one. */
+/** Written only while all of an agent's workers ask for it. A single job keeps format 1, which every release reads. */
 export const BUNDLE_FORMAT = 2;
 
 /** Several jobs in one message, which costs the broker little more than one. */
-export const bundle = z.object({ v: z.literal(BUNDLE_FORMAT), jobs: z.array(job).min(1) });
+export const bundle = z.object({ v: z.literal(BUNDLE_FORMAT), jobs: z.array(z.unknown()) });
 
 export function encodeBundle(encodedJobs: string[]): string {
   return `{"v":${BUNDLE_FORMAT},"jobs":[${encodedJobs.join(",")}]}`;

@@ -5,20 +5,22 @@ import type { Logger } from "../shared/logger.ts";
 import type { Settings } from "../shared/settings.ts";
 import type { Agent } from "./agent.ts";
 import { Pace } from "./pace.ts";
-import { type Handle, unpack } from "./unpack.ts";
+import { type Parcel, unpack } from "./parcel.ts";
 
 const GIVE_BACK_MS = 1000;
 
 export interface Ticket {
   readonly agent: Agent;
   readonly job: Job;
-  readonly delivery: Handle;
+  readonly parcel: Parcel;
   readonly urgent: boolean;
   readonly at: number;
 }
 
 interface IntakeListener {
   begin(ticket: Ticket): void;
+  /** The job has no slot, and its parcel cannot go back. */
+  decline(ticket: Ticket): void;
   /** It now wants an agent's jobs in bundles. */
   onBusy(): void;
 }
@@ -101,17 +103,22 @@ export class Intake {
 
   private giveBack(lane: Lane, except?: Ticket): void {
     for (const stop of lane.consumers.splice(0)) stop();
-    for (const ticket of [...lane.loners, ...lane.waiting]) if (ticket !== except) ticket.delivery.requeue();
+    for (const ticket of [...lane.loners, ...lane.waiting]) {
+      if (ticket.parcel.opened) this.listener.decline(ticket);
+      else if (ticket !== except) ticket.parcel.requeue();
+    }
     lane.waiting = [];
     lane.loners = lane.loners.filter((ticket) => ticket === except);
   }
 
-  private take(lane: Lane, urgent: boolean, message: Delivery): void {
+  private take(lane: Lane, urgent: boolean, delivery: Delivery): void {
     const { agent } = lane;
+    const parcel = unpack(agent.profile.name, delivery, this.host);
+    if (!parcel) return;
     const at = this.host.clock.now();
-    for (const [job, delivery] of unpack(agent.profile.name, message, this.host)) {
+    for (const job of parcel.jobs) {
       const line = job.alone ? lane.loners : lane.waiting;
-      const ticket = { agent, job, delivery, urgent, at };
+      const ticket = { agent, job, parcel, urgent, at };
       const overtaken = urgent ? line.findIndex((other) => !other.urgent) : -1;
       if (overtaken < 0) line.push(ticket);
       else line.splice(overtaken, 0, ticket);
@@ -149,6 +156,7 @@ export class Intake {
     const ticket = line.shift();
     if (!ticket) return;
     lane.active++;
+    ticket.parcel.opened = true;
     this.listener.begin(ticket);
   }
 

@@ -3,7 +3,7 @@ import type { Brief, Job } from "../shared/jobs.ts";
 import type { LogWriter } from "../shared/log-writer.ts";
 import type { Report } from "../shared/reports.ts";
 import { RunStopped } from "./errors.ts";
-import type { Handle } from "./unpack.ts";
+import type { Parcel } from "./parcel.ts";
 
 const FIRST_RECLAIM_MS = 1000;
 const UNRENEWED_MS = 10_000;
@@ -40,7 +40,7 @@ export class Lease {
   constructor(
     readonly id: string,
     readonly job: Job,
-    private readonly delivery: Handle,
+    private readonly parcel: Pick<Parcel, "redelivered" | "ackOne">,
     private readonly holder: LeaseHolder,
   ) {
     this.takenAt = holder.clock.now();
@@ -64,6 +64,12 @@ export class Lease {
     } else {
       this.awaitGrant(brief ? "grant" : "brief");
     }
+  }
+
+  /** Has the leader queue the run anew, ahead of any backlog. The claim still tells of a crash, if the job came back. */
+  decline(): void {
+    this.sendClaim();
+    this.release();
   }
 
   /** Resolves once the run is known to be this worker's at this moment, and never if it is not. */
@@ -167,7 +173,7 @@ export class Lease {
       worker: holder.instance,
       workerName: holder.name,
       job: job.id,
-      redelivered: this.delivery.redelivered || undefined,
+      redelivered: this.parcel.redelivered || undefined,
       awaits: claim?.awaits,
     });
     if (!claim) return;
@@ -181,7 +187,7 @@ export class Lease {
   }
 
   private sendAck(): void {
-    if (this.ack !== "sent") this.delivery.ack();
+    if (this.ack !== "sent") this.parcel.ackOne();
     this.ack = "sent";
   }
 

@@ -77,7 +77,11 @@ export class Worker implements LeaseHolder, RunHost {
         () => this.tick(),
       ),
     ];
-    this.intake = new Intake(served, parts, { begin: (ticket) => this.take(ticket), onBusy: () => this.beatSoon() });
+    this.intake = new Intake(served, parts, {
+      begin: (ticket) => this.take(ticket),
+      decline: (ticket) => this.leaseOf(ticket).decline(),
+      onBusy: () => this.beatSoon(),
+    });
     // A card can hold a concurrency limit, which the log must know before the first claim.
     void this.announced.then(() => this.intake.open());
   }
@@ -126,20 +130,22 @@ export class Worker implements LeaseHolder, RunHost {
     if (this.active.size === 0) this.onIdle?.();
   }
 
+  private leaseOf({ job, parcel }: Ticket): Lease {
+    return new Lease(`${this.instance}.${++this.leases}`, job, parcel, this);
+  }
+
   private take(ticket: Ticket): void {
-    const lease = new Lease(`${this.instance}.${++this.leases}`, ticket.job, ticket.delivery, this);
+    const lease = this.leaseOf(ticket);
     this.active.set(lease.id, { lease, ticket });
     lease.acquire(this.isFresh(ticket), (brief) => this.run(lease, ticket, brief));
   }
 
   /** Only such a job cannot have been cancelled, or begun elsewhere, without this worker hearing of it. */
-  private isFresh({ agent, job, delivery }: Ticket): boolean {
+  private isFresh({ agent, job, parcel }: Ticket): boolean {
     if (agent.profile.concurrency !== undefined) return false;
     const now = this.clock.now();
     const justSent = Math.abs(now - job.at) < FRESH_MS && this.upSince < job.at;
-    return (
-      justSent && !delivery.redelivered && !this.withdrawn.has(job.task) && now < (job.brief?.deadline ?? Infinity)
-    );
+    return justSent && !parcel.redelivered && !this.withdrawn.has(job.task) && now < (job.brief?.deadline ?? Infinity);
   }
 
   private run(lease: Lease, { agent, job }: Ticket, brief: Brief): void {

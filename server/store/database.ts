@@ -3,6 +3,10 @@ import { mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { bringUpToDate } from "./schema.ts";
 
+/** Nearly all writing is at the end of a table, where larger pages mean fewer system calls. Only a new file takes it. */
+const PAGE_BYTES = 16 * 1024;
+const CHECKPOINT_BYTES = 8 * 1024 * 1024;
+
 export function openMemoryDatabase(): Database {
   return prepare(new Database(":memory:"));
 }
@@ -33,16 +37,16 @@ export function openDatabase(path: string): Database {
 }
 
 function prepare(db: Database): Database {
-  // Nearly all writing is at the end of a table, where larger pages mean fewer system calls. Only a new file takes it.
-  db.run("PRAGMA page_size = 16384");
+  db.run(`PRAGMA page_size = ${PAGE_BYTES}`);
   // The lock is held until the process ends, however it ends.
   db.run("PRAGMA locking_mode = EXCLUSIVE");
   db.run("PRAGMA journal_mode = WAL");
   db.run("PRAGMA synchronous = NORMAL");
-  // Triggers make SQLite journal each statement, which must not go to disk.
+  // What SQLite keeps in order to undo a single statement must not go to disk.
   db.run("PRAGMA temp_store = MEMORY");
   db.run("PRAGMA cache_size = -8192");
-  db.run("PRAGMA wal_autocheckpoint = 512");
+  const pageBytes = db.query<{ page_size: number }, []>("PRAGMA page_size").get()?.page_size ?? PAGE_BYTES;
+  db.run(`PRAGMA wal_autocheckpoint = ${CHECKPOINT_BYTES / pageBytes}`);
   db.run("BEGIN EXCLUSIVE");
   bringUpToDate(db);
   db.run("COMMIT");

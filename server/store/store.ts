@@ -252,7 +252,7 @@ export class Store implements State {
     if (before?.every((value, column) => value === indexed[column])) {
       this.sql.run("UPDATE OR IGNORE tasks SET doc = ? WHERE id = ?", doc, id);
     } else if (before || !this.sql.run(INSERT_TASK, ...fixed, ...indexed, doc)) {
-      this.sql.run(UPDATE_TASK, ...indexed, doc, id);
+      if (!this.sql.run(UPDATE_TASK, ...indexed, doc, id)) throw new Error(`Task ${id} does not fit the tasks table`);
     }
     if (phase !== "ended") this.indexedAs.set(task, indexed);
     else this.indexedAs.delete(task);

@@ -4,7 +4,7 @@ import { formatDuration, parseDuration } from "../../shared/duration.ts";
 import { decodeRecord, encodeRecord, FORMAT, parseJson } from "../../shared/events.ts";
 import { encodeBundle, job } from "../../shared/jobs.ts";
 import { silentLogger } from "../../shared/logger.ts";
-import { unpack } from "../../workers/unpack.ts";
+import { unpack } from "../../workers/parcel.ts";
 
 setDefaultTimeout(90_000);
 
@@ -106,18 +106,17 @@ function unpacked(body: string) {
   const settled: string[] = [];
   const delivery = { body, redelivered: false, ack: () => settled.push("ack"), requeue: () => settled.push("requeue") };
   const host: any = { logger: silentLogger, clock: { after: (_ms: number, run: () => void) => run() } };
-  return { taken: unpack("agent", delivery, host), settled };
+  return { parcel: unpack("agent", delivery, host), settled };
 }
 
-test("a bundle gives its jobs as they were sent, and is acked once, after the last of them", async () => {
+test("a bundle gives its good jobs as they were sent, and is acked after the last of them", async () => {
   await fc.assert(
     fc.asyncProperty(fc.array(jobs, { minLength: 1 }), async (sent) => {
-      const { taken, settled } = unpacked(encodeBundle(sent.map((each) => JSON.stringify(each))));
-      expect(taken.map(([each]) => each)).toEqual(viaJson(sent));
-      for (const [, handle] of taken) {
+      const { parcel, settled } = unpacked(encodeBundle(['{"v":1}', ...sent.map((each) => JSON.stringify(each))]));
+      expect(parcel?.jobs).toEqual(viaJson(sent));
+      for (const _ of sent) {
         expect(settled).toEqual([]);
-        handle.ack();
-        handle.ack();
+        parcel?.ackOne();
       }
       expect(settled).toEqual(["ack"]);
     }),
@@ -130,7 +129,7 @@ test.each([
   ['{"v":2,"jobs":[{"v":1,"id":"cut sho', "ack"],
   ['{"v":3,"parcels":[]}', "requeue"],
 ])("the message %s gives no job, and is settled by %s", (body, outcome) => {
-  expect(unpacked(body)).toEqual({ taken: [], settled: [outcome] });
+  expect(unpacked(body)).toEqual({ parcel: undefined, settled: [outcome] });
 });
 
 test("a job that lacks a field, or is cut short, is refused", async () => {

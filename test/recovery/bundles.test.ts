@@ -60,15 +60,15 @@ describeAmqp("a bundle of jobs", (url) => {
     await first.kill();
     await until(() => begunOn(mesh).length === 6);
     // It queues behind all that came back with the bundle.
-    await caller.result(await caller.submit("quick", { metadata: { mesh: { priority: "urgent" } } }));
+    await caller.result(await caller.submit("quick"));
     mesh.touch("open");
 
     for (const id of ids) expect(await caller.result(id)).toBe(GATED_TEXT);
     expect(await Promise.all(ids.map((id) => caller.outcomes(id)))).toEqual([
       ["crashed", "completed"],
       ["crashed", "completed"],
-      ["completed"],
-      ["completed"],
+      ["released", "completed"],
+      ["released", "completed"],
     ]);
   });
 

@@ -70,7 +70,6 @@ export class Hub {
 
   enqueue(queue: string, body: string): void {
     if (body.includes('"jobs"')) this.world.note("bundle");
-    if (body.includes('"redelivered"')) this.world.note("bundle scattered");
     this.world.note("job", `${queue} ${body.slice(0, 100)}`);
     this.ready(queue).push({ body, redelivered: false });
     this.handOut(queue);
@@ -84,6 +83,7 @@ export class Hub {
 
   settle(consumer: Consumer, job: Job, outcome: "ack" | "requeue"): void {
     if (consumer.unsettled.delete(job) && outcome === "requeue") {
+      if (job.body.includes('"jobs"')) this.world.note("bundle came back");
       this.ready(consumer.queue)[this.world.chance(0.5) ? "unshift" : "push"]({ ...job, redelivered: true });
     }
     this.handOut(consumer.queue);

@@ -76,6 +76,13 @@ test("a second copy of a job does not restart a healthy run", () =>
     return callers.request("quiet");
   }));
 
+test("bundles that are too large for the slots, and pass from worker to worker, restart no healthy run", () =>
+  play({ calm: true, workers: 2, concurrency: 2, bundleSize: 3 }, async ({ world, callers }) => {
+    await world.sleep(2000);
+    await Promise.all(Array.from({ length: 12 }, () => callers.request("quiet")));
+    expect(world.counts["bundle came back"]).toBeGreaterThan(0);
+  }));
+
 test("a deposed leader that lags behind the log renews no lease", () =>
   play({ gateways: 2, workers: 2, leaseMs: 2000 }, async (stage) => {
     const { world, cluster, callers } = stage;

@@ -10,7 +10,7 @@ const MUST_HAPPEN = [
   ...["task completed", "task failed", "task canceled", "step resumed", "output retracted", "stream resumed"],
   ...["crash", "freeze", "graceful stop", "broker restart", "link down", "run.lost", "limit reached", "cron tick"],
   ...["record duplicated", "job duplicated", "confirm lost", "signal lost", "segment dropped"],
-  ...["bundle", "bundle scattered"],
+  ...["bundle", "bundle came back"],
 ];
 
 test.each([1, 51, 101, 151])("fifty seeds from %d keep every promise", async (first) => {
