@@ -56,6 +56,7 @@ export class Store implements State {
   private readonly justEnded: Task[] = [];
   private readonly indexedAs = new WeakMap<Task, unknown[]>();
   private readonly smallRegistry = new Map<string, unknown>();
+  private highestId: string;
   private committed: Position | undefined;
   private folding: { touched: Set<Task>; updates: Folded["updates"] } | undefined;
 
@@ -69,6 +70,7 @@ export class Store implements State {
     this.id = this.meta<string>("id") ?? idIfNew;
     this.position = this.meta("position");
     this.committed = this.position;
+    this.highestId = this.sql.get<{ id: string | null }>("SELECT max(id) AS id FROM tasks")?.id ?? "";
   }
 
   apply(record: LogRecord): Folded {
@@ -145,7 +147,7 @@ export class Store implements State {
   }
 
   task(id: string): Task | undefined {
-    const task = this.cache.get(id) ?? this.sql.docs<Task>("SELECT doc FROM tasks WHERE id = ?", id)[0];
+    const task = this.cache.get(id) ?? this.load(id);
     if (task && this.folding) this.addTask(task);
     return task;
   }
@@ -240,7 +242,13 @@ export class Store implements State {
     this.sightings.sweep(now);
   }
 
+  /** Ids rise with time, so a new task's is known to be absent without a search. */
+  private load(id: string): Task | undefined {
+    return id > this.highestId ? undefined : this.sql.docs<Task>("SELECT doc FROM tasks WHERE id = ?", id)[0];
+  }
+
   private save(task: Task): void {
+    if (task.id > this.highestId) this.highestId = task.id;
     this.updateLists.write(task.id);
     this.journals.write(task.id);
     const { id, root, agent, caller, contextId, createdAt, state, phase, run, updatedAt } = task;

@@ -19,6 +19,9 @@ const RESEND_AFTER_MS = 150;
 
 const DURABLE = { persistent: true, mandatory: true };
 
+/** amqplib copies a message into its frames before `publish` returns, so one buffer serves them all. */
+const scratch = Buffer.allocUnsafe(256 * 1024);
+
 interface Parts {
   connection: ChannelModel;
   topology: Topology;
@@ -112,20 +115,21 @@ export class Publisher {
   }
 
   #publish(queue: string, body: string, resends: number): Promise<void> {
-    const content = Buffer.from(body);
-    const message = this.#confirms.expect(queue, content.length);
-    this.#transmit(message, content, resends);
+    const message = this.#confirms.expect(queue, Buffer.byteLength(body));
+    this.#transmit(message, body, resends);
     return message.promise;
   }
 
-  #transmit(message: Unconfirmed, content: Buffer, resends: number): void {
+  #transmit(message: Unconfirmed, body: string, resends: number): void {
     const onAnswer = (error: unknown): void => {
       if (!error) this.#onConfirm(message);
       else if (resends === 0) this.#confirms.settle(message, "The broker did not take the message.");
-      else setTimeout(() => this.#transmit(message, content, resends - 1), RESEND_AFTER_MS).unref();
+      else setTimeout(() => this.#transmit(message, body, resends - 1), RESEND_AFTER_MS).unref();
     };
     this.#send(() => {
-      if (this.#confirms.awaits(message)) this.#durable.publish("", message.queue, content, DURABLE, onAnswer);
+      if (!this.#confirms.awaits(message)) return;
+      const content = message.bytes <= scratch.length ? scratch.subarray(0, scratch.write(body)) : Buffer.from(body);
+      this.#durable.publish("", message.queue, content, DURABLE, onAnswer);
     });
   }
 
