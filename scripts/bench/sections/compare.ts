@@ -2,7 +2,7 @@ import type { Options } from "../options.ts";
 import { race } from "../support/race.ts";
 import { printAims } from "../support/report.ts";
 import type { Rig } from "../support/rig.ts";
-import { bullMq } from "../systems/bullmq.ts";
+import { bullMq, bullMqSynced } from "../systems/bullmq.ts";
 import { floor } from "../systems/floor.ts";
 import { meshEmbedded, meshOnLavinMq, meshOnRabbitMq } from "../systems/mesh.ts";
 import { restate } from "../systems/restate.ts";
@@ -16,6 +16,7 @@ export const SYSTEMS: System[] = [
   floor,
   sdkInMemory,
   bullMq,
+  bullMqSynced,
   restate,
   sdkOnPostgres,
 ];

@@ -9,12 +9,13 @@ import { cpuMeter, memoryMb, type Parts, pidsNamed } from "../support/usage.ts";
 import { until } from "../support/wait.ts";
 import { RABBITMQ_PROCESS } from "../systems/mesh.ts";
 
-/** Compiling and collecting garbage go on for a while after a load. */
-const SETTLE_MS = 3000;
+/** Percent of a core. */
+type Cpu = Record<"gateway" | "worker" | "broker", number>;
 
 interface Rest {
-  /** Percent of a core. */
-  cpu: { gateway: number; worker: number; broker: number };
+  /** Bun goes on collecting garbage once a second for half a minute after a load. */
+  settling: Cpu;
+  cpu: Cpu;
   latencyMs: number;
 }
 
@@ -23,9 +24,9 @@ export async function waiting(rig: Rig, options: Options): Promise<void> {
   const { agent, child } = await mesh.gateway();
   const worker = await mesh.worker();
   const parts = { gateway: [child.pid], worker: [worker.pid], broker: pidsNamed(RABBITMQ_PROCESS) };
-  const rowOf = (title: string, { cpu, latencyMs }: Rest): (string | number)[] => [
+  const rowOf = (title: string, { settling, cpu, latencyMs }: Rest): (string | number)[] => [
     title,
-    ...[cpu.gateway, cpu.worker, cpu.broker, memoryMb(child.pid), latencyMs],
+    ...[cpu.gateway, cpu.worker, settling.gateway + settling.worker, cpu.broker, memoryMb(child.pid), latencyMs],
   ];
 
   await load(agent("echo"), echo, options);
@@ -38,7 +39,7 @@ export async function waiting(rig: Rig, options: Options): Promise<void> {
   const parked = await atRest(agent("echo"), parts, options);
   rows.push(rowOf(figure(2 * half), parked));
 
-  const cpuHead = ["Gateway, % of a core", "Worker, %", "Broker, %"];
+  const cpuHead = ["Gateway, % of a core", "Worker, %", "Both while settling, %", "Broker, %"];
   printTable(["Tasks waiting", ...cpuHead, "Gateway, MB", "A new task's median, ms"], rows);
   printAims([
     ["Idle: gateway and worker, % of a core", idle.cpu.gateway + idle.cpu.worker, "under", 1],
@@ -54,17 +55,17 @@ async function park(agent: Target, state: "WORKING" | "INPUT_REQUIRED", count: n
 }
 
 async function atRest(agent: Target, parts: Parts, options: Options): Promise<Rest> {
-  await Bun.sleep(SETTLE_MS);
-  const ms = options["idle-seconds"] * 1000;
-  const cpuSince = cpuMeter(parts);
-  await Bun.sleep(ms);
-  const used = cpuSince();
-  const percentOf = (part: string): number => (100 * (used[part] ?? Number.NaN)) / ms;
-
+  const settling = await cpuOver(options["settle-seconds"], parts);
+  const cpu = await cpuOver(options["idle-seconds"], parts);
   const latency = async (): Promise<number> => (await load(agent, echo, { seconds: options.seconds / 3 })).medianMs;
   await latency();
-  return {
-    cpu: { gateway: percentOf("gateway"), worker: percentOf("worker"), broker: percentOf("broker") },
-    latencyMs: await medianOf(options.rounds, latency),
-  };
+  return { settling, cpu, latencyMs: await medianOf(options.rounds, latency) };
+}
+
+async function cpuOver(seconds: number, parts: Parts): Promise<Cpu> {
+  const cpuSince = cpuMeter(parts);
+  await Bun.sleep(seconds * 1000);
+  const used = cpuSince();
+  const percentOf = (part: string): number => (100 * (used[part] ?? Number.NaN)) / (seconds * 1000);
+  return { gateway: percentOf("gateway"), worker: percentOf("worker"), broker: percentOf("broker") };
 }
