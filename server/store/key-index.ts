@@ -20,12 +20,15 @@ export class KeyIndex {
     return this.used + keys <= this.slots * 0.8;
   }
 
-  add(fingerprint: number, row: number): void {
-    let slot = fingerprint % this.slots;
-    while (this.pairs[slot * 2 + 1] !== 0) slot = (slot + 1) % this.slots;
-    this.pairs[slot * 2] = fingerprint;
-    this.pairs[slot * 2 + 1] = row;
-    this.used++;
+  add(fingerprints: Uint32Array, row: number): void {
+    const { pairs, slots } = this;
+    fingerprints.forEach((fingerprint) => {
+      let slot = fingerprint % slots;
+      while (pairs[slot * 2 + 1] !== 0) slot = (slot + 1) % slots;
+      pairs[slot * 2] = fingerprint;
+      pairs[slot * 2 + 1] = row;
+    });
+    this.used += fingerprints.length;
   }
 
   rowsOf(fingerprint: number): number[] {

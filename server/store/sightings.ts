@@ -73,7 +73,7 @@ export class Sightings {
     const row = (this.sql.get<{ last: number | null }>("SELECT max(id) AS last FROM sighting_rows")?.last ?? 0) + 1;
     const fingerprints = this.saveRow(row, [...this.unwritten]);
     this.unwritten.clear();
-    if (this.index.hasRoomFor(fingerprints.length)) for (const each of fingerprints) this.index.add(each, row);
+    if (this.index.hasRoomFor(fingerprints.length)) this.index.add(fingerprints, row);
     else this.index = this.readIndex();
   }
 
@@ -91,13 +91,13 @@ export class Sightings {
     const size = this.sql.get<{ bytes: number }>(`SELECT total(length(fingerprints)) AS bytes ${from}`);
     const index = new KeyIndex((size?.bytes ?? 0) / FINGERPRINT_BYTES);
     for (const row of this.sql.each<{ id: number; fingerprints: Uint8Array }>(`SELECT id, fingerprints ${from}`)) {
-      for (const fingerprint of new Uint32Array(row.fingerprints.buffer)) index.add(fingerprint, row.id);
+      index.add(new Uint32Array(row.fingerprints.buffer), row.id);
     }
     return index;
   }
 }
 
-/** Stored, so it must never change. */
+/** Stored, so it must never change. With 31 bits it stays an integer to the engine. */
 function fingerprintOf(key: string): number {
-  return Bun.hash.crc32(key);
+  return Bun.hash.crc32(key) >>> 1;
 }

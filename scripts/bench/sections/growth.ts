@@ -12,6 +12,8 @@ import { timed } from "../support/wait.ts";
 const PAGE_SIZE = 50;
 /** A round of sends adds this share of the small store, so that measuring changes its size little. */
 const SENT_SHARE = 0.04;
+/** Or the gateway that had the last turn would be measured with its garbage, and the other without. */
+const REST_MS = 5000;
 
 interface Filled {
   mesh: Mesh;
@@ -63,6 +65,7 @@ export async function growth(rig: Rig, options: Options): Promise<void> {
       latencyOf(() => listPage),
     ),
   };
+  await Bun.sleep(REST_MS);
   const memory = await compare("Memory after these, MB", async ({ gateway }) => memoryMb(gateway.child.pid), 1);
 
   printTable(["Measure", `${figure(small.tasks)} tasks`, `${figure(large.tasks)} tasks`], rows);
