@@ -17,6 +17,7 @@ export interface Lifeline {
 interface Internals {
   stream: Socket;
   muxer: { _scheduleRead(): void; _readIncoming(): void };
+  sendHeartbeat(): void;
 }
 
 /** Opens a connection that is cut, without a goodbye that a frozen broker would not answer, when the session ends. */
@@ -34,12 +35,14 @@ export async function dial(url: string, name: string, livenessMs: number, life: 
   connection.on("error", life.fail);
   connection.on("close", (error) => error && life.fail(error));
 
-  const { stream: socket, muxer } = connection.connection as unknown as Internals;
+  const internals = connection.connection as unknown as Internals;
+  const { stream: socket, muxer } = internals;
   const cut = (): void => void socket.destroy(new Error("the session ended"));
   if (life.signal.aborted) cut();
   else life.signal.addEventListener("abort", cut);
   gatherWrites(socket);
   sendPromptly(muxer);
+  if (connection.connection.serverProperties.product === "LavinMQ") answerEveryRead(internals);
   return connection;
 }
 
@@ -60,6 +63,14 @@ function gatherWrites(socket: Socket): void {
 function sendPromptly(muxer: Internals["muxer"]): void {
   const send = (): void => muxer._readIncoming();
   muxer._scheduleRead = () => process.nextTick(send);
+}
+
+/**
+ * LavinMQ leaves Nagle's algorithm on, so it holds bytes back until TCP has acknowledged its last ones, and this side
+ * puts that off for up to 40 ms unless it has something to send. A heartbeat frame is something to send.
+ */
+function answerEveryRead(connection: Internals): void {
+  connection.stream.on("readable", () => connection.stream.writable && connection.sendHeartbeat());
 }
 
 /** Ties a channel to its session: the broker closing it, as after an ack timeout, is a break. */
