@@ -10,6 +10,7 @@ import type { Folded } from "./store/store.ts";
 const FOLD_TIMEOUT_MS = 10_000;
 /** Tasks that enter the log together also share a bundle and a worker's record, and the broker charges by the message. */
 const GATHER_MS = 1;
+/** A lone caller is often back at once, so the tasks of a record with fewer events are written at the next tick. */
 const CROWDED_RECORD = 10;
 
 export type FoldListener = (folded: Folded, record: LogRecord, offset: number) => void;
@@ -149,7 +150,7 @@ export class Replica {
     const folded = store.apply(record);
     store.position = { offset, id: record.id };
     this.awaited.get(record.id)?.resolve();
-    // After the replies that this record sets off. A few tasks wait for the next tick, as their callers may be back.
+    // After the replies that this record sets off.
     if (record.events.length >= CROWDED_RECORD) clock.soon(() => store.putAwayEnded());
     if (!this.live) return;
     for (const listener of this.foldListeners) listener(folded, record, offset);

@@ -45,7 +45,9 @@ export const settingsSchema = z.object({
     .describe("How long a silent worker keeps its runs. The leading gateway's value counts."),
   MESH_DEDUPE_WINDOW: duration(0)
     .prefault("10m")
-    .describe("Within it, the same caller, agent, `messageId` and content is the same task. `0` turns it off."),
+    .describe(
+      "Within it, the same caller, agent, `messageId` and content is the same task. `0` turns it off. Each message within it takes up to 14 bytes of every gateway's memory.",
+    ),
 
   PORT: whole(0, 65535).prefault("3000").describe("Where the gateway listens. `0` picks a free port."),
   HOST: text.prefault("127.0.0.1").describe("The address the gateway binds."),

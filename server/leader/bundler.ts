@@ -6,7 +6,7 @@ interface OpenBundle extends PromiseWithResolvers<void> {
   readonly jobs: string[];
 }
 
-/** Puts the jobs that one record asks of an agent in as few messages as its workers allow. No job waits for a later record. */
+/** Puts the jobs that one record calls for in as few messages as their workers allow. None waits for a later record. */
 export class Bundler {
   private readonly open = new Map<string, OpenBundle>();
 

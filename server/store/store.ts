@@ -56,6 +56,7 @@ export class Store implements State {
   private readonly justEnded: Task[] = [];
   private readonly indexedAs = new WeakMap<Task, unknown[]>();
   private readonly smallRegistry = new Map<string, unknown>();
+  /** Of all tasks in the database. */
   private highestId: string;
   private committed: Position | undefined;
   private folding: { touched: Set<Task>; updates: Folded["updates"] } | undefined;
