@@ -152,6 +152,9 @@ describeAmqp("a remote agent whose worker is killed", (url) => {
     for (const taskId of asking) await mesh.send("", "Ada", { taskId });
     await until(() => telling.every((id) => storyOf(mesh, id) === "Once upon "));
     await until(() => tellers.every(({ turns }) => turns.length === 3));
+    // A send that the remote agent has, but the log does not, would rightly be repeated.
+    const journalOf = (id: string) => mesh.gateway.base.store.journal(mesh.get(id).view.task);
+    await until(() => [...telling, ...asking].every((id) => journalOf(id).at(-1)?.kind === "step"));
     await doomed.kill();
 
     await box.worker(args);
